@@ -1,0 +1,17 @@
+export type { LogicalHost, LogicalHosts } from './logical.js';
+export { type MergeContext, mergePathnames, readPathname, workingDirectoryPathname } from './merge.js';
+export { type PartialPathname, parsePathname, splitHost } from './parse.js';
+export * from './pathname.js';
+export { parseTranslations } from './translations.js';
+export * from './versions.js';
+export {
+  fixedPart,
+  isWild,
+  isWildName,
+  literalName,
+  literalPathname,
+  matchName,
+  quotedPathname,
+  translateWildcards,
+  WILD_INFERIORS,
+} from './wildcards.js';

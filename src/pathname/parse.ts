@@ -1,0 +1,40 @@
+import { PathnameError, splitPath } from './pathname.js';
+
+export const MAX_PATHNAME_LENGTH = 4096;
+
+const HOST_PREFIX = /^([A-Za-z0-9][\w.-]*):/;
+const HOME_PREFIX = /^~(?:$|([^/]*)\/)/;
+
+/** A pathname as it was typed, before merging fills in what it leaves out. */
+export interface PartialPathname {
+  readonly host: string | undefined;
+  /** Where `directory` starts. */
+  readonly origin: 'root' | 'default' | { readonly home: string };
+  readonly directory: readonly string[];
+  readonly file: string;
+}
+
+/** Splits `HOST:rest`. A name that holds a colon is written `./a:b`. */
+export function splitHost(text: string): { host: string | undefined; rest: string } {
+  if (typeof text !== 'string') throw new PathnameError(`A pathname must be a string, not ${typeof text}.`);
+  if (text.length > MAX_PATHNAME_LENGTH) {
+    const message = `The pathname ${text.slice(0, 40)}... is over the limit of ${MAX_PATHNAME_LENGTH} characters.`;
+    throw new PathnameError(message, 'ENAMETOOLONG');
+  }
+  if (text.includes('\0')) throw new PathnameError('A pathname cannot hold a NUL character.');
+  const [prefix = '', host] = HOST_PREFIX.exec(text) ?? [];
+  return { host: host?.toUpperCase(), rest: text.slice(prefix.length) };
+}
+
+export function parsePathname(text: string): PartialPathname {
+  const { host, rest } = splitHost(text);
+  const home = HOME_PREFIX.exec(rest);
+  const path = rest.slice(home?.[0].length ?? 0);
+  const origin = home ? { home: home[1] ?? '' } : path.startsWith('/') ? 'root' : 'default';
+  const last = path.slice(path.lastIndexOf('/') + 1);
+  const names = splitPath(path);
+  if (last === '' || last === '.' || last === '..') return { host, origin, directory: names, file: '' };
+  // A final ** stands for every file at every depth.
+  if (last === '**') return { host, origin, directory: names, file: '*' };
+  return { host, origin, directory: names.slice(0, -1), file: last };
+}
