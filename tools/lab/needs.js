@@ -1,0 +1,73 @@
+// What the real peers need of this machine, and whether it has it.
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+
+const inPath = (name) => ['/usr/sbin', '/usr/bin', '/sbin', '/bin'].some((bin) => existsSync(`${bin}/${name}`));
+const present = (file) => (file.startsWith('/') ? existsSync(file) : inPath(file));
+
+/** Debian's packages, each with a file that shows it to be installed. */
+export const PACKAGES = {
+  'busybox-static': 'busybox',
+  gcc: 'cc',
+  git: 'git',
+  iproute2: 'ip',
+  kmod: 'modprobe',
+  'libc6-dev': '/usr/include/stdio.h',
+  'libnfs-utils': 'nfs-cp',
+  'libtirpc-dev': '/usr/include/tirpc/rpc/rpc.h',
+  'nfs-common': 'showmount',
+  'nfs-ganesha': 'ganesha.nfsd',
+  'nfs-ganesha-vfs': '/etc/ganesha/vfs.conf',
+  nftables: 'nft',
+  python3: 'python3',
+  'qemu-system-arm': 'qemu-system-arm',
+  rpcbind: 'rpcbind',
+  'rpcsvc-proto': 'rpcgen',
+  sqlite3: 'sqlite3',
+  strace: 'strace',
+  tmux: 'tmux',
+  tshark: 'tshark',
+  'u-boot-qemu': '/usr/lib/u-boot/qemu_arm/u-boot.bin',
+  'user-mode-linux': 'linux.uml',
+  whois: 'mkpasswd',
+  'yp-tools': 'ypcat',
+  'ypbind-mt': 'ypbind',
+  ypserv: 'ypserv',
+};
+
+/** Needs that are made of others. */
+const GROUPS = {
+  host: ['root', 'iproute2', 'namespaces'],
+  ganesha: ['host', 'rpcbind', 'nfs-common', 'nfs-ganesha', 'nfs-ganesha-vfs'],
+  linux: ['host', 'tap', 'user-mode-linux', 'kmod', 'busybox-static', 'nfs-common', 'rpcbind', 'cc'],
+  uboot: ['host', 'tap', 'qemu-system-arm', 'u-boot-qemu', 'python3'],
+  nis: ['host', 'rpcbind', 'ypserv', 'ypbind-mt', 'yp-tools'],
+  rpcgen: ['rpcsvc-proto', 'libtirpc-dev', 'cc'],
+  cc: ['gcc', 'libc6-dev'],
+};
+
+const worksIsolated = (...command) =>
+  spawnSync('unshare', ['--net', '--mount', '--pid', '--fork', '--mount-proc', ...command]).status === 0;
+
+const ABILITIES = {
+  root: ['root', () => process.getuid() === 0],
+  namespaces: ['network namespaces', () => worksIsolated('ip', 'link', 'add', 'lan', 'type', 'bridge')],
+  tap: ['tap devices', () => worksIsolated('ip', 'tuntap', 'add', 'tap0', 'mode', 'tap')],
+};
+
+/** The first of the needs that this machine lacks, in words, or undefined if it has them all. */
+export function firstLacking(needs) {
+  for (const need of needs) {
+    const lack = lacking(need);
+    if (lack) return lack;
+  }
+  return undefined;
+}
+
+function lacking(need) {
+  if (need in GROUPS) return firstLacking(GROUPS[need]);
+  if (need in PACKAGES) return present(PACKAGES[need]) ? undefined : `the Debian package ${need}`;
+  if (!(need in ABILITIES)) throw new Error(`"${need}" is not a need that tools/lab/needs.js knows.`);
+  const [words, works] = ABILITIES[need];
+  return works() ? undefined : words;
+}
