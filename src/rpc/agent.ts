@@ -1,4 +1,5 @@
 /** What a client stub needs of a transport agent. */
+import type { Room } from '../xdr/room.js';
 import type { Transport, UnixCredential } from './call.js';
 import type { ModuleDescription, RemoteEntry } from './module.js';
 
@@ -17,8 +18,10 @@ export interface CallOptions {
    * copying them out. If it returns a promise, the packet is kept until that settles. The call ends after it.
    */
   inPlace?: ((values: never) => void | Promise<void>) | undefined;
-  /** @internal Over TCP, sends the call again with the same xid on a new connection when the old one is lost. */
+  /** @internal Rides out a lost or refused connection until the time-out, sending again with the same xid. */
   reconnect?: boolean | undefined;
+  /** @internal The room that holds the arguments' trailing opaque data, which is then sent without a copy. */
+  room?: Room | undefined;
 }
 
 /** A call in progress. */
@@ -41,6 +44,8 @@ export interface TransportAgent {
   readonly transport: Transport | 'embedded';
   /** Undefined for an embedded agent. */
   readonly host: RemoteHost | undefined;
+  /** @internal Whether the latest connection came from a reserved port. */
+  readonly reservedPort?: boolean | undefined;
   /** The arguments may be encoded later, and must not change until the call ends. */
   start<A, V>(module: ModuleDescription, entry: RemoteEntry<A, V>, args: A, options?: CallOptions): Future<V>;
 }

@@ -17,6 +17,8 @@ export interface Call {
   /** @internal The same address as a number. */
   readonly peer: number;
   readonly port: number;
+  /** @internal The address that was called, or 0.0.0.0 where that is not known. */
+  readonly localAddress: string;
   /** Undefined under null authentication. */
   readonly credential: UnixCredential | undefined;
   /** The most bytes of encoded values that this call's transport can carry back. */

@@ -30,8 +30,8 @@ export interface Stub<A, V> {
 export type Stubs<E extends Entries> = { readonly [K in keyof E]: Stub<ArgumentsOf<E[K]>, ValuesOf<E[K]>> };
 
 /**
- * Opaque data in `args` is a view of the call's packet, good until the handler's result is sent: copy what you
- * keep. Throwing answers SYSTEM_ERR.
+ * Throwing answers SYSTEM_ERR. In a system's thread, opaque data in `args` is a view of the call's packet, good
+ * until the handler's result is sent. A library user's handler gets its own copy.
  */
 export type Handler<A, V> = (args: A, call: Call) => V | Promise<V>;
 
@@ -43,7 +43,10 @@ export interface ModuleDescription<E extends Entries = Entries> {
   /** The program number. */
   readonly number: number;
   readonly version: number;
-  /** The forms that the module asks for. An agent supplies the strictest of them that it has. */
+  /**
+   * The forms that the module asks for. An agent supplies the strictest of them that it has, and the server
+   * refuses a call without credentials unless "null" is among them.
+   */
   readonly authentication?: readonly Authentication[];
   readonly entries: E;
 }

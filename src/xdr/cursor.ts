@@ -84,7 +84,11 @@ export class Reader extends Cursor {
 }
 
 export class Writer extends Cursor {
+  /** Where the message begins. `opaque` may move it. */
+  start = 0;
+
   moveTo(start: number, end: number): this {
+    this.start = start;
     this.at = start;
     this.end = end;
     return this;
@@ -95,11 +99,22 @@ export class Writer extends Cursor {
     this.view.setUint32(this.advance(4), value);
   }
 
-  /** Data that already lies where it belongs is not moved: that is how a READ reply avoids a copy. */
+  /**
+   * Data that already lies further on in this message's room stays there, and the few bytes written so far move
+   * up to meet it. That is how a READ reply or a WRITE call is sent without copying its payload.
+   */
   opaque(data: Uint8Array): void {
-    const at = this.advance(padded(data.length));
-    if (data.byteOffset !== this.base + at || data.buffer !== this.memory) copyBytes(data, this.bytes, at);
-    this.#pad(at + data.length);
+    const gap = data.byteOffset - this.base - this.at;
+    if (gap >= 0 && gap < this.remaining && data.buffer === this.memory) {
+      this.bytes.copyWithin(this.start + gap, this.start, this.at);
+      this.start += gap;
+      this.at += gap;
+      this.#pad(this.advance(padded(data.length)) + data.length);
+    } else {
+      const at = this.advance(padded(data.length));
+      copyBytes(data, this.bytes, at);
+      this.#pad(at + data.length);
+    }
   }
 
   /** Writes text whose encoded length is `length`. */

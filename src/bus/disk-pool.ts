@@ -1,0 +1,52 @@
+import type { Piscina } from 'piscina';
+import { type PackedError, unpackError } from '../base/errors.js';
+
+export interface DiskRequest {
+  task: string;
+  argument: unknown;
+}
+
+/** piscina drops the fields of an error, so errors come back as values. */
+export type DiskAnswer = { value: unknown } | { error: PackedError };
+
+const MAX_THREADS = 4;
+const IDLE_MS = 10_000;
+
+/**
+ * Threads for work that can block for long. `Tasks` is the type of a module whose one-argument functions
+ * workers/disk.ts serves. No thread exists until the first task, and idle ones end.
+ */
+export class DiskPool<Tasks> {
+  #piscina: Promise<Piscina<DiskRequest, DiskAnswer>> | undefined;
+
+  async run<Name extends keyof Tasks & string>(
+    task: Name,
+    argument: Tasks[Name] extends (argument: infer A) => unknown ? A : never,
+  ): Promise<Tasks[Name] extends (argument: never) => infer R ? Awaited<R> : never> {
+    this.#piscina ??= start();
+    const answer = await (await this.#piscina).run({ task, argument });
+    if ('error' in answer) throw unpackError(answer.error);
+    return answer.value as never;
+  }
+
+  /** Waits for the tasks in progress. */
+  async close(): Promise<void> {
+    const piscina = await this.#piscina;
+    this.#piscina = undefined;
+    await piscina?.close();
+  }
+}
+
+async function start(): Promise<Piscina<DiskRequest, DiskAnswer>> {
+  const { Piscina } = await import('piscina');
+  return new Piscina({
+    filename: new URL('../../workers/disk.js', import.meta.url).href,
+    minThreads: 0,
+    maxThreads: MAX_THREADS,
+    idleTimeout: IDLE_MS,
+    recordTiming: false,
+    // A task may be handed a descriptor that it does not own, or hand one back.
+    trackUnmanagedFds: false,
+    execArgv: [],
+  });
+}
