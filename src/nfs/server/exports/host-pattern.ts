@@ -1,0 +1,70 @@
+/** The ways in which a rule can name hosts. */
+import { isIPv6 } from 'node:net';
+import { parseAddress } from '../../../base/address.js';
+
+export type HostPattern =
+  | { readonly kind: 'network'; readonly address: number; readonly mask: number }
+  | { readonly kind: 'name'; readonly name: string }
+  | { readonly kind: 'wildcard'; readonly glob: string; readonly numeric: boolean }
+  | { readonly kind: 'anyone' }
+  /** The node has no IPv6, so these match no caller. */
+  | { readonly kind: 'ipv6' }
+  | { readonly kind: 'invalid'; readonly fault: string };
+
+export const ONE_HOST = 0xffffffff;
+const MAX_HOST_NAME = 255;
+
+export function parseHostPattern(text: string): HostPattern {
+  if (text === '*') return { kind: 'anyone' };
+  if (text.length > MAX_HOST_NAME) return invalid(`a host's name is over ${MAX_HOST_NAME} characters long`);
+  if (text.startsWith('@')) return invalid(`netgroups such as ${text} are not supported; list the hosts instead`);
+  if (isIPv6(text.replace(/\/\d+$/, '').replace(/^\[(.*)\]$/, '$1'))) return { kind: 'ipv6' };
+  if (/^[\d./]+$/.test(text)) return parseNetwork(text);
+  if (/^[\p{L}\d_][\p{L}\d_.-]*$/u.test(text)) return { kind: 'name', name: text };
+  if (/^([\w.*?-]|\[!?[\w-]+\])+$/.test(text) && /[*?[]/.test(text)) {
+    return { kind: 'wildcard', glob: text.toLowerCase(), numeric: !/[a-z_]/i.test(text) };
+  }
+  return invalid(`"${text}" is not an address, a network, a host's name or *`);
+}
+
+function invalid(fault: string): HostPattern {
+  return { kind: 'invalid', fault };
+}
+
+function parseNetwork(text: string): HostPattern {
+  const [addressText = '', maskText = '32', ...rest] = text.split('/');
+  const address = parseAddress(addressText);
+  const mask = parseMask(maskText);
+  if (address === undefined || mask === undefined || rest.length > 0) {
+    return invalid(`"${text}" is not an address such as 192.0.2.7 or a network such as 192.0.2.0/24`);
+  }
+  return { kind: 'network', address: (address & mask) >>> 0, mask };
+}
+
+function parseMask(text: string): number | undefined {
+  if (/^\d\d?$/.test(text)) return Number(text) <= 32 ? 2 ** 32 - 2 ** (32 - Number(text)) : undefined;
+  const mask = parseAddress(text);
+  const contiguous = mask !== undefined && (~mask & (~mask + 1)) === 0;
+  return contiguous ? mask : undefined;
+}
+
+/** Matches `*`, `?` and `[a-z]`, in time that no pattern can make exponential. */
+export function matchesGlob(glob: string, name: string): boolean {
+  let reached = [0];
+  for (const [token] of glob.matchAll(/\[[^\]]+\]|./g)) {
+    const [first] = reached;
+    if (first === undefined) return false;
+    reached =
+      token === '*'
+        ? Array.from({ length: name.length - first + 1 }, (_, i) => first + i)
+        : reached.filter((at) => at < name.length && matchesCharacter(token, name.charAt(at))).map((at) => at + 1);
+  }
+  return reached.includes(name.length);
+}
+
+function matchesCharacter(token: string, character: string): boolean {
+  if (token.length === 1) return token === '?' || token === character;
+  const negated = token.startsWith('[!');
+  const ranges = [...token.slice(negated ? 2 : 1, -1).matchAll(/(.)(?:-(.))?/g)];
+  return negated !== ranges.some(([, low = '', high = low]) => low <= character && character <= high);
+}

@@ -1,0 +1,11 @@
+export { AllowedHosts, HostNames, type OnBadRule } from './hosts.js';
+export { parseExports, readExportsFile } from './parse.js';
+export {
+  type ExportOptions,
+  type ExportRequest,
+  type ExportRule,
+  ExportsError,
+  exportRules,
+  formatRule,
+  namesOtherHosts,
+} from './rules.js';
