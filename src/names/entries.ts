@@ -1,0 +1,98 @@
+/** The lines of passwd(5), group(5) and hosts(5), which NIS maps hold too. A line that is no entry gives undefined. */
+import { isUtf8 } from 'node:buffer';
+import { isIPv4 } from 'node:net';
+import { asBuffer } from '../base/bytes.js';
+import { decodeText } from '../base/text.js';
+import { parseId } from '../namespace/values.js';
+
+/** The uid and gid of nobody, −2. */
+export const NOBODY = 0xfffffffe;
+
+export interface PasswdEntry {
+  readonly name: string;
+  /** The password's hash, or a mark such as "x" or "*". */
+  readonly password: string;
+  /** Unsigned: −2 is 4294967294. */
+  readonly uid: number;
+  readonly gid: number;
+  readonly gecos: string;
+  readonly homedir: string;
+  readonly shell: string;
+}
+
+export interface GroupEntry {
+  readonly name: string;
+  readonly password: string;
+  readonly gid: number;
+  readonly usernames: readonly string[];
+}
+
+export interface HostEntry {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly address: string;
+}
+
+/** A file's lines. Each is decoded by itself, since old files have gathered lines in both Latin-1 and UTF-8. */
+export function decodeLines(bytes: Uint8Array): string[] {
+  const buffer = asBuffer(bytes);
+  if (isUtf8(buffer) || buffer.includes(0)) return decodeText(buffer).split('\n');
+  const lines = buffer.toString('latin1').split('\n');
+  return lines.flatMap((line) => decodeText(Buffer.from(line.replace(/\r$/, ''), 'latin1')).split('\n'));
+}
+
+function fieldsOf(line: string): string[] {
+  return line.split(':').map((field) => field.trim());
+}
+
+/** Not a comment, and not one of the lines that take entries from NIS or keep them out. */
+function isEntryName(name: string): boolean {
+  return /^[^#+-]/.test(name);
+}
+
+export function parsePasswdLine(line: string): PasswdEntry | undefined {
+  const [name = '', password = '', uidText = '', gidText = '', gecos = '', homedir = '', shell = ''] = fieldsOf(line);
+  const [uid, gid] = [parseId(uidText), parseId(gidText)];
+  if (!isEntryName(name) || uid === undefined || gid === undefined) return undefined;
+  return { name, password, uid, gid, gecos, homedir, shell };
+}
+
+export function parseGroupLine(line: string): GroupEntry | undefined {
+  const [name = '', password = '', gidText = '', members = ''] = fieldsOf(line);
+  const gid = parseId(gidText);
+  if (!isEntryName(name) || gid === undefined) return undefined;
+  return { name, password, gid, usernames: members.split(/[\s,]+/).filter(Boolean) };
+}
+
+/** IPv6 lines give undefined. */
+export function parseHostsLine(line: string): HostEntry | undefined {
+  const [address = '', name, ...aliases] = (line.split('#', 1)[0] ?? '').trim().split(/\s+/);
+  return name && isIPv4(address) ? { name, aliases, address } : undefined;
+}
+
+export function printPasswdLine({ name, password, uid, gid, gecos, homedir, shell }: PasswdEntry): string {
+  return [name, password, uid, gid, gecos, homedir, shell].join(':');
+}
+
+export function printGroupLine({ name, password, gid, usernames }: GroupEntry): string {
+  return [name, password, gid, usernames.join(',')].join(':');
+}
+
+export function printHostsLine({ name, aliases, address }: HostEntry): string {
+  return `${address}\t${[name, ...aliases].join(' ')}`;
+}
+
+/** A "+" or "-" line of a passwd or group file. */
+export interface NisRule {
+  /** Empty for all of NIS. A netgroup's name starts with "@". */
+  readonly name: string;
+  readonly excludes: boolean;
+  /** The line's fields, where those that are not empty replace the ones from NIS. */
+  readonly fields: readonly string[];
+}
+
+export function parseNisRule(line: string): NisRule | undefined {
+  const fields = fieldsOf(line);
+  const [, sign, name = ''] = /^([-+])(.*)$/.exec(fields[0] ?? '') ?? [];
+  return sign && (name || sign === '+') ? { name, excludes: sign === '-', fields } : undefined;
+}
