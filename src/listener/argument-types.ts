@@ -59,7 +59,7 @@ export function choice<const Name extends string>(
   return {
     expects,
     read(input: Scanner): Name {
-      const name = readName(input, [...names, ...Object.keys(aliases)], expects);
+      const name = readName(input, [...names, ...Object.keys(aliases)], { what: expects });
       return aliases[name] ?? (name as Name);
     },
     complete: () => names,

@@ -13,7 +13,7 @@ export interface ArgumentSpec<T = unknown> {
   /** The name that users see. Unless given, `loadDependencies` is "Load Dependencies". */
   name?: string;
   default?: T;
-  /** A positional argument that may be left out. A keyword always may. */
+  /** A positional argument that may be left out, and has no default. A keyword always may be left out. */
   optional?: true;
   /** A keyword that may be given many times. Its value is the array of all of them. */
   repeats?: true;
@@ -88,4 +88,19 @@ function namedArguments(specs: Specs = {}): Argument[] {
 
 function titleOf(key: string): string {
   return key.charAt(0).toUpperCase() + key.slice(1).replace(/[A-Z]/g, ' $&');
+}
+
+export function isRequired(positional: Argument): boolean {
+  return !positional.optional && positional.default === undefined;
+}
+
+/** How Help writes a positional argument: PATHNAME. */
+export function placeholder(positional: Argument): string {
+  return positional.name.toUpperCase().replaceAll(' ', '-');
+}
+
+/** "Copy File FROM [TO]". */
+export function synopsis(command: Command): string {
+  const shown = (each: Argument): string => (isRequired(each) ? placeholder(each) : `[${placeholder(each)}]`);
+  return [command.name, ...command.positional.map(shown)].join(' ');
 }

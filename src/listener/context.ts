@@ -38,4 +38,6 @@ export interface CommandContext extends CompletionContext {
   askPassword(prompt: string): Promise<string | undefined>;
   /** Has the user edit `text` in $VISUAL or $EDITOR, in a temporary file called `fileName`. Needs a terminal. */
   edit(text: string, fileName: string): Promise<string>;
+  /** Fills the screen with each frame in turn, until a key is pressed. Needs a terminal. */
+  watch(frames: (stop: AbortSignal) => AsyncIterable<Line[]>): Promise<void>;
 }

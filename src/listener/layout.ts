@@ -61,3 +61,11 @@ export function count(number: number, singular: string, plural = `${singular}s`)
 export function series(items: readonly string[], conjunction: 'and' | 'or'): string {
   return items.length < 2 ? items.join('') : `${items.slice(0, -1).join(', ')} ${conjunction} ${items.at(-1)}`;
 }
+
+/** "512 bytes", "1.5 MiB". */
+export function byteSize(bytes: number): string {
+  if (bytes < 1024) return count(Math.round(bytes), 'byte');
+  const units = ['KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+  const power = Math.min(units.length, Math.floor(Math.log2(bytes) / 10));
+  return `${(bytes / 1024 ** power).toFixed(1)} ${units[power - 1]}`;
+}

@@ -17,25 +17,35 @@ export function abbreviates(typed: readonly string[], name: string): boolean {
   return typed.every((word, index) => words[index]?.startsWith(word));
 }
 
+export interface NameKind {
+  /** For errors: "a command". */
+  what: string;
+  /** What to say of a name that is like none of them, in place of listing them. */
+  advice?: string;
+  /** Whether last words may be left out even when something follows, as in `:Load Yes`. */
+  lenient?: boolean;
+}
+
 /**
- * Reads the name that accounts for the most words, and leaves the words after it. `what` is its kind, for
- * errors: "command". Last words may be left out when nothing else follows, so `halt` is Halt Machine.
+ * Reads the name that accounts for the most words, and leaves the words after it. Last words may be left out when
+ * nothing follows, so `halt` is Halt Machine.
  */
-export function readName(input: Scanner, names: readonly string[], what: string): string {
+export function readName(input: Scanner, names: readonly string[], kind: NameKind): string {
   const start = input.position;
   const ahead = input.words(MAX_NAME_WORDS);
   for (let length = ahead.length; length > 0; length--) {
     const typed = wordsOf(ahead.slice(0, length).join(' '));
     const fitting = names.filter((name) => typed.length > 0 && abbreviates(typed, name));
     const whole = fitting.filter((name) => wordsOf(name).length === typed.length);
-    const matches = mostExact(typed, whole.length > 0 || length < ahead.length ? whole : fitting);
+    const mayBeCut = whole.length === 0 && (kind.lenient || length === ahead.length);
+    const matches = mostExact(typed, mayBeCut ? fitting : whole);
     if (matches.length === 0) continue;
     input.position = start;
     const text = input.words(length).join(' ');
     if (matches.length === 1) return matches[0] as string;
     throw new CommandSyntaxError(`${cite(text)} could be ${listOf(matches)}.`);
   }
-  throw unknownName(ahead, names, what);
+  throw unknownName(ahead, names, kind);
 }
 
 /** A word typed in full beats the longer words that it starts. */
@@ -46,11 +56,14 @@ function mostExact(typed: readonly string[], names: readonly string[]): readonly
   }, names);
 }
 
-function unknownName(typed: readonly string[], names: readonly string[], what: string): CommandSyntaxError {
+function unknownName(typed: readonly string[], names: readonly string[], kind: NameKind): CommandSyntaxError {
   const near = nearest(typed.join(' '), names);
   const shown = near[0] === undefined ? typed : typed.slice(0, wordsOf(near[0]).length);
-  const choices = names.length <= MAX_LISTED ? ` It can be ${listOf(names)}.` : '';
-  return new CommandSyntaxError(`${cite(shown.join(' '))} is not ${what}.${didYouMean(near) || choices}`);
+  const worthListing = names.length <= MAX_LISTED && kind.what !== listOf(names);
+  const advice = kind.advice ?? (worthListing ? `It can be ${listOf(names)}.` : '');
+  return new CommandSyntaxError(
+    `${cite(shown.join(' '))} is not ${kind.what}.${didYouMean(near) || ` ${advice}`}`.trimEnd(),
+  );
 }
 
 /** The names that the start of `text` is most likely a slip for. */

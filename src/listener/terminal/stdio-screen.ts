@@ -1,0 +1,144 @@
+import { StringDecoder } from 'node:string_decoder';
+import { LispmError } from '../../base/errors.js';
+import { printableLines } from '../../base/text.js';
+import type { Progress } from '../context.js';
+import { fill, type Line, type Style, styled, textOf } from '../layout.js';
+import { DEFAULT_COLUMNS, NO_PROGRESS, needsTerminal, type Screen } from '../screen.js';
+import { isCapable, render } from './colour.js';
+import { runEditor } from './editor.js';
+import { isControl, isReturn, Keyboard } from './keyboard.js';
+import { progressBar } from './progress-bar.js';
+
+const { stdout, stderr } = process;
+
+const WIDEST_TEXT = 100;
+const ALTERNATE_SCREEN = '\x1b[?1049h\x1b[?25l';
+const NORMAL_SCREEN = '\x1b[?25h\x1b[?1049l';
+
+/** The process's own standard input, output and error, whether they are a terminal or not. */
+export class StdioScreen implements Screen {
+  readonly keyboard = process.stdin.isTTY ? new Keyboard(process.stdin) : undefined;
+  /** While the editor runs, Control-C is meant for it. */
+  editing = false;
+  /** The Listener sets this, to keep its prompt below whatever `show` prints. */
+  abovePrompt = (show: () => void): void => show();
+  /** Fires when the running command is aborted, which ends any question that it is asking. */
+  commandSignal: AbortSignal = new AbortController().signal;
+  private readonly decoder = new StringDecoder();
+  private midLine = false;
+  private bar = NO_PROGRESS;
+
+  get interactive(): boolean {
+    return this.keyboard !== undefined && stdout.isTTY === true;
+  }
+
+  get columns(): number {
+    return Math.min(stdout.columns || DEFAULT_COLUMNS, WIDEST_TEXT);
+  }
+
+  print(line: Line): void {
+    this.freshLine();
+    stdout.write(`${render(line, stdout)}\n`);
+  }
+
+  async write(bytes: Uint8Array): Promise<void> {
+    if (bytes.length === 0) return;
+    this.bar.stop();
+    this.midLine = stdout.isTTY === true && bytes.at(-1) !== 0x0a;
+    const chunk = stdout.isTTY ? printableLines(this.decoder.write(bytes).replaceAll('\r\n', '\n')) : bytes;
+    await new Promise<void>((resolve, reject) => stdout.write(chunk, (error) => (error ? reject(error) : resolve())));
+  }
+
+  warn(message: string): void {
+    this.complain(`Warning: ${message}`, 'heading');
+  }
+
+  /** A message on standard error. On a terminal it is broken between words. */
+  complain(message: string, style: Style): void {
+    const columns = stderr.isTTY ? stderr.columns || DEFAULT_COLUMNS : Number.POSITIVE_INFINITY;
+    const lines = message.split('\n').flatMap((line) => (line.length > columns ? fill(line, columns) : line));
+    for (const line of lines) this.notify(styled(style, line));
+  }
+
+  /** A line on standard error that may come at any time: a log entry, or a traced call. */
+  notify(line: Line): void {
+    this.freshLine();
+    this.abovePrompt(() => stderr.write(`${render(line, stderr)}\n`));
+  }
+
+  progress(label: string, total: number): Progress {
+    this.bar.stop();
+    this.bar = isCapable(stderr) ? progressBar(stderr, label, total, this.columns) : NO_PROGRESS;
+    return this.bar;
+  }
+
+  /** Takes down a progress bar, and ends a line that a file's contents left open on the terminal. */
+  freshLine(): void {
+    this.bar.stop();
+    if (this.midLine) stdout.write(`${this.decoder.end()}\n`);
+    this.midLine = false;
+  }
+
+  async askPassword(prompt: string): Promise<string | undefined> {
+    const { keyboard, commandSignal } = this;
+    return keyboard?.hold(async () => {
+      this.freshLine();
+      stderr.write(`${render(prompt.trimEnd().replace(/:?$/, ':'), stderr)} `);
+      return readSecret(keyboard, commandSignal).finally(() => stderr.write('\n'));
+    });
+  }
+
+  async edit(text: string, fileName: string): Promise<string> {
+    if (!this.keyboard || !this.interactive) throw needsTerminal('The editor');
+    this.editing = true;
+    try {
+      return await this.keyboard.lend(() => runEditor(text, fileName));
+    } finally {
+      this.editing = false;
+    }
+  }
+
+  async watch(frames: (stop: AbortSignal) => AsyncIterable<Line[]>): Promise<void> {
+    const { keyboard } = this;
+    if (!keyboard || !this.interactive) throw needsTerminal('A live view');
+    const stop = new AbortController();
+    const signal = AbortSignal.any([stop.signal, this.commandSignal]);
+    const capable = isCapable(stdout);
+    await keyboard.hold(async () => {
+      void keyboard.next(signal).then(() => stop.abort());
+      if (capable) stdout.write(ALTERNATE_SCREEN);
+      try {
+        for await (const frame of frames(signal)) stdout.write(capable ? repainted(frame) : scrolled(frame));
+      } catch (error) {
+        if (!signal.aborted) throw error;
+      } finally {
+        stop.abort();
+        if (capable) stdout.write(NORMAL_SCREEN);
+      }
+    });
+  }
+}
+
+function repainted(frame: Line[]): string {
+  const width = (stdout.columns || DEFAULT_COLUMNS) - 1;
+  const cut = (line: Line): Line =>
+    typeof line === 'string' ? line.slice(0, width) : styled(line.style, line.text.slice(0, width));
+  const rows = frame.slice(0, stdout.rows || undefined).map((line) => `${render(cut(line), stdout)}\x1b[K`);
+  return `\x1b[H${rows.join('\n')}\x1b[J`;
+}
+
+function scrolled(frame: Line[]): string {
+  return `${printableLines(frame.map(textOf).join('\n'))}\n\n`;
+}
+
+async function readSecret(keyboard: Keyboard, signal: AbortSignal): Promise<string> {
+  const typed: string[] = [];
+  for (;;) {
+    const key = await keyboard.next(signal);
+    if (!key || isControl(key, 'c') || isControl(key, 'd')) throw new LispmError('ABORT_ERR', 'No password was given.');
+    if (isReturn(key)) return typed.join('');
+    if (key.name === 'backspace') typed.pop();
+    else if (isControl(key, 'u')) typed.length = 0;
+    else if (key.text && !key.ctrl && !key.meta) typed.push(key.text);
+  }
+}
