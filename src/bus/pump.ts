@@ -62,11 +62,13 @@ export class Pump {
 
   #sleep(): void {
     this.#bell.arm();
-    if (this.#work.isWaiting()) return this.expect();
-    if (this.#listening) return;
-    const ring = this.#bell.next();
-    if (!ring) return this.#schedule();
-    this.#listening = true;
-    ring.then(this.#onBell);
+    if (this.#work.isWaiting()) {
+      this.expect();
+    } else if (!this.#listening) {
+      const ring = this.#bell.next();
+      this.#listening = ring !== undefined;
+      if (ring) ring.then(this.#onBell);
+      else this.#schedule();
+    }
   }
 }

@@ -1,0 +1,14 @@
+import { packError } from '../src/base/errors.js';
+import type { DiskAnswer, DiskRequest } from '../src/bus/disk-pool.js';
+
+const tasks: Record<string, (argument: never) => unknown> = {};
+
+export default async function run({ task, argument }: DiskRequest): Promise<DiskAnswer> {
+  try {
+    const perform = tasks[task];
+    if (!perform) throw new TypeError(`There is no disk task named ${task}.`);
+    return { value: await perform(argument as never) };
+  } catch (error) {
+    return { error: packError(error) };
+  }
+}
