@@ -85,7 +85,7 @@ export const USER_PROPERTIES = {
     classes: USER,
     type: listOf(id('GID')),
     documentation:
-      "The user's other groups on any host whose files and NIS list the user in none. A call carries the first 16.",
+      "The user's other groups on any host whose files and NIS do not know the user. A call carries the first 16.",
   },
   'RPC-GROUP-FILE': {
     classes: HOST_OR_SITE,

@@ -5,6 +5,8 @@ import * as xdr from '../../xdr/index.js';
 /** The longest key or value that Sun's clients take. Linux servers send longer values, so replies may have them. */
 export const MAX_RECORD_BYTES = 1024;
 
+export const MAX_MAP_NAME_BYTES = 64;
+
 export const nisStatus = xdr.enumeration(
   {
     ok: 1,
@@ -24,7 +26,7 @@ export const nisStatus = xdr.enumeration(
 export type NisStatus = xdr.Infer<typeof nisStatus>;
 
 const domain = xdr.string(256);
-const map = xdr.string(64);
+const map = xdr.string(MAX_MAP_NAME_BYTES);
 const peer = xdr.string(256);
 const value = xdr.string();
 

@@ -1,0 +1,53 @@
+/** How long name lookup remembers what it has learnt, and that a source is down. */
+import { LRUCache } from 'lru-cache';
+
+export const ANSWER_LIFETIME_MS = 10 * 60_000;
+export const FAILURE_LIFETIME_MS = 60_000;
+
+/** Calls `load` once for all who ask, and again only when its result, or its failure, has grown old. */
+export function remembered<T>(load: () => Promise<T>): () => Promise<T> {
+  let result: Promise<T> | undefined;
+  let expires = 0;
+  const keepFor = (lifetime: number) => (): void => {
+    expires = Date.now() + lifetime;
+  };
+  return () => {
+    if (result && Date.now() < expires) return result;
+    expires = Number.POSITIVE_INFINITY;
+    result = load();
+    result.then(keepFor(ANSWER_LIFETIME_MS), keepFor(FAILURE_LIFETIME_MS));
+    return result;
+  };
+}
+
+/** As `remembered`, for the `most` lists of arguments used most lately. */
+export function rememberedEach<Keys extends string[], T>(
+  most: number,
+  load: (...keys: Keys) => Promise<T>,
+): (...keys: Keys) => Promise<T> {
+  const cache = new LRUCache<string, () => Promise<T>>({ maxSize: most, sizeCalculation: () => 1 });
+  return (...keys) => {
+    const id = JSON.stringify(keys);
+    const recall = cache.get(id) ?? remembered(() => load(...keys));
+    cache.set(id, recall);
+    return recall();
+  };
+}
+
+/** Remembers that a server is down, so that the next thousand names do not each wait to find that out. */
+export class Outage {
+  #error: unknown;
+  #ends = 0;
+
+  /** Returns `error`, to be thrown. */
+  begin(error: unknown): unknown {
+    this.#error = error;
+    this.#ends = Date.now() + FAILURE_LIFETIME_MS;
+    return error;
+  }
+
+  /** Throws the error that began the outage, while it lasts. */
+  check(): void {
+    if (Date.now() < this.#ends) throw this.#error;
+  }
+}

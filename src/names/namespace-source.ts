@@ -1,0 +1,42 @@
+/** The USER and HOST objects of the namespace, as entries. It has no groups of its own. */
+import type { LookupContext } from './context.js';
+import { type DatabaseName, type Entry, type Index, Table } from './indexes.js';
+import { hostEntriesOf, passwdEntriesOf } from './namespace-entries.js';
+import { checkSwitch, type Source } from './source.js';
+
+const PLACES: Record<DatabaseName, string> = {
+  passwd: 'the USER objects that have RPC-UID or RPC-HOST-UID',
+  group: 'the namespace, which does not name groups',
+  hosts: 'the HOST objects that have an Internet address',
+};
+
+export class NamespaceSource implements Source {
+  readonly name = 'namespace';
+  readonly #context: LookupContext;
+  readonly #tables: Record<DatabaseName, Table>;
+
+  constructor(context: LookupContext) {
+    const { settings, host } = context;
+    this.#context = context;
+    this.#tables = {
+      passwd: new Table(passwdEntriesOf(settings, host)),
+      group: new Table([]),
+      hosts: new Table(hostEntriesOf(settings)),
+    };
+  }
+
+  where({ database }: Index): string {
+    return PLACES[database];
+  }
+
+  async find(index: Index, key: string): Promise<Entry | undefined> {
+    checkSwitch(this.#context, 'namespace');
+    return this.#tables[index.database].find(index, key.toLowerCase());
+  }
+
+  async groupsOf(username: string): Promise<readonly number[]> {
+    const { settings, host } = this.#context;
+    checkSwitch(this.#context, 'namespace');
+    return settings.users(host).find(({ name }) => name === username.toLowerCase())?.gids ?? [];
+  }
+}

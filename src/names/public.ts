@@ -1,0 +1,3 @@
+export type { UnixNameLookupAccessPath } from './access-path.js';
+export type { Answer as NameLookupAnswer } from './api.js';
+export type { GroupEntry, HostEntry, PasswdEntry } from './entries.js';
