@@ -1,0 +1,65 @@
+/** The NFS and MOUNT programs over one volume, apart from the thread and the network that they run on. */
+import type { Log } from '../../base/log.js';
+import type { Settings } from '../../namespace/settings.js';
+import type { RemoteServer } from '../../rpc/module.js';
+import type { MountEntry } from '../protocol/index.js';
+import { HostNames, type OnBadRule, refuseBadRule } from './exports/hosts.js';
+import type { ExportRule } from './exports/rules.js';
+import { MountService } from './mount.js';
+import { nfs2Server } from './nfs2.js';
+import { nfs3Server } from './nfs3.js';
+import { type ServedFiles, servedFiles } from './served-files.js';
+import { openVolume, type Volume, type VolumeOptions } from './volume/index.js';
+
+export interface SetExportsOptions {
+  /** Logs a missing directory or an unknown host and goes on, for rules that were good when they were made. */
+  readonly lenient?: boolean | undefined;
+}
+
+export class NfsService {
+  readonly servers: readonly RemoteServer[];
+  readonly files: ServedFiles;
+  readonly #volume: Volume;
+  readonly #mount: MountService;
+  readonly #log: Log;
+  /** Resolving names takes time, and changes must take effect in the order in which they were asked for. */
+  #lastChange: Promise<unknown> = Promise.resolve();
+
+  constructor(options: VolumeOptions) {
+    this.#log = options.log;
+    this.#volume = openVolume(options);
+    this.#mount = new MountService(this.#volume, options.log);
+    this.servers = [nfs2Server(this.#volume), nfs3Server(this.#volume), ...this.#mount.servers];
+    this.files = servedFiles(this.#volume);
+  }
+
+  get rules(): readonly ExportRule[] {
+    return this.#volume.exports.rules;
+  }
+
+  get mounts(): MountEntry[] {
+    return this.#mount.mounts;
+  }
+
+  setExports(rules: readonly ExportRule[], settings: Settings, { lenient }: SetExportsOptions = {}): Promise<void> {
+    const onBadRule = lenient ? this.#warn : refuseBadRule;
+    return this.#inTurn(() => this.#volume.exports.replace(rules, new HostNames(settings), onBadRule));
+  }
+
+  /** For a change of the namespace, which may give a host in the rules another address. */
+  resolveHosts(settings: Settings): Promise<void> {
+    return this.#inTurn(() => this.#volume.exports.resolveHosts(new HostNames(settings), this.#warn));
+  }
+
+  close(): Promise<void> {
+    return this.#volume.close();
+  }
+
+  readonly #warn: OnBadRule = ({ message }) => this.#log({ level: 'warn', event: 'exports', message });
+
+  #inTurn(change: () => Promise<void>): Promise<void> {
+    const done = this.#lastChange.then(change);
+    this.#lastChange = done.catch(() => undefined);
+    return done;
+  }
+}

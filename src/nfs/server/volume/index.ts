@@ -1,0 +1,83 @@
+/** The volume: the host's exported files, as operations that know nothing of either version of NFS. */
+import { createHmac } from 'node:crypto';
+import { join } from 'node:path';
+import { errorMessage } from '../../../base/errors.js';
+import type { Log } from '../../../base/log.js';
+import type { Disk } from '../disk.js';
+import { ExportTable } from '../exports/table.js';
+import { type Anchoring, bestAnchoring } from '../host/anchor.js';
+import { StateFolder } from '../state/folder.js';
+import { InodeTable } from '../state/inode-table.js';
+import { Attributes } from './attributes.js';
+import { Catalog, type StoredPlaces } from './catalog.js';
+import { Contents } from './contents.js';
+import { Creation } from './creation.js';
+import { Gate } from './gate.js';
+import { Listings } from './listings.js';
+import { Names } from './names.js';
+import { OpenFiles } from './open-files.js';
+import { Owners, type StoredOwner } from './owners.js';
+import { Scope } from './scope.js';
+import { Searches } from './searches.js';
+import { Tree } from './tree.js';
+
+export interface VolumeOptions {
+  readonly stateDirectory: string;
+  readonly log: Log;
+  readonly disk: Disk;
+  readonly anchoring?: Anchoring;
+}
+
+export interface Volume {
+  readonly exports: ExportTable;
+  /** Every operation below runs inside one of its handlers. */
+  readonly scope: Scope;
+  readonly gate: Gate;
+  readonly tree: Tree;
+  readonly attributes: Attributes;
+  readonly contents: Contents;
+  readonly names: Names;
+  readonly creation: Creation;
+  readonly listings: Listings;
+  /** Syncs and closes every file. */
+  close(): Promise<void>;
+}
+
+export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchoring() }: VolumeOptions): Volume {
+  const state = new StateFolder(stateDirectory);
+  const placeTable = new InodeTable<StoredPlaces>(join(state.ours, 'places'), log);
+  const ownerTable = new InodeTable<StoredOwner>(join(state.ours, 'owners'), log);
+  const openFiles = new OpenFiles(disk, log);
+  const scope = new Scope({
+    // Before the reply, so that no client has a handle of which a killed server left no record.
+    ended() {
+      placeTable.write();
+      ownerTable.write();
+    },
+    fault(status, error, { address }) {
+      if (status === 'JUKEBOX') void openFiles.closeAll();
+      const message = `Answered ${status} to ${address}: ${errorMessage(error)}`;
+      log({ level: 'error', event: 'fault', message, fields: { host: address, status } });
+    },
+  });
+  const exports = new ExportTable(state, log);
+  const catalog = new Catalog(placeTable);
+  const owners = new Owners(ownerTable);
+  const tree = new Tree({ scope, anchoring, catalog, owners, state });
+  const gate = new Gate({ exports, catalog, tree, searches: new Searches(disk, state.path) });
+  const parts = { scope, gate, tree, catalog, owners, openFiles, state };
+  const attributes = new Attributes(parts);
+  const cookieSeed = createHmac('sha256', state.key).update('cookies').digest().readInt32BE();
+  return {
+    exports,
+    scope,
+    gate,
+    tree,
+    attributes,
+    contents: new Contents(parts),
+    names: new Names(parts),
+    creation: new Creation(parts, attributes),
+    listings: new Listings(parts, disk, cookieSeed),
+    close: () => openFiles.closeAll(),
+  };
+}

@@ -1,0 +1,183 @@
+/** Finding, removing and moving the names in directories. Where several errors apply, the order is Linux's. */
+import { linkSync, renameSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { hostPath, textByteLength } from '../../../base/bytes.js';
+import { type Failure, MAX_NAME } from '../../protocol/index.js';
+import { Refusal } from '../failure.js';
+import { childPath } from '../host/anchor.js';
+import { unmake } from '../host/operations.js';
+import { type FileStatus, sameFile } from '../host/status.js';
+import { hasOtherNames } from './catalog.js';
+import { nameOf } from './contents.js';
+import type { OpenFile } from './open-files.js';
+import type { Parts } from './parts.js';
+import { demand, demandLinking, demandRemoval, SEARCH, WRITE } from './permissions.js';
+import type { Change, Entry, Visit } from './visit.js';
+
+/** What clients are told. The host's own limit is the one that holds. */
+export const MAX_LINKS = 32_000;
+/** Freeing more than this can take long, so it is left to the close of a descriptor, off this thread. */
+const SLOW_TO_FREE = 8 << 20;
+
+export function isDot(name: string): boolean {
+  return name === '.' || name === '..';
+}
+
+/** A name is one step, in a directory that the caller may search. */
+export function demandName({ guest, status }: Visit, name: string): void {
+  if (status.type !== 'directory') throw new Refusal('NOTDIR');
+  demand(guest.identity, status, SEARCH);
+  if (name.length > MAX_NAME / 3 && textByteLength(name) > MAX_NAME) throw new Refusal('NAMETOOLONG');
+  if (name === '' || name.includes('/') || name.includes('\0')) throw new Refusal('ACCES');
+}
+
+/** For a name that is about to be made. */
+export function demandVacant({ tree }: Parts, directory: Visit, name: string): void {
+  demandName(directory, name);
+  if (isDot(name) || tree.peek(directory, name)) throw new Refusal('EXIST');
+  demand(directory.guest.identity, directory.status, WRITE | SEARCH);
+  if (tree.hides(directory, name, directory.anchor.childStatus(name))) throw new Refusal('ACCES');
+  tree.pathIn(directory, name);
+}
+
+/**
+ * Makes a change to some directories, and holds the reply until they are on disk. Their descriptors are opened
+ * first, so that a shortage of them is met before the change and not after.
+ */
+export function durably<T>({ openFiles, scope }: Parts, visits: readonly Visit[], change: () => T): T {
+  openFiles.demandRoom();
+  const syncers = new Set<OpenFile | undefined>(visits.map((visit) => openFiles.syncer(visit)));
+  const result = change();
+  for (const syncer of syncers) if (syncer) scope.replyAfter(syncer.flush());
+  return result;
+}
+
+function demandOneExport(a: Visit, b: Visit): void {
+  if (a.guest.exported !== b.guest.exported) throw new Refusal('XDEV');
+}
+
+function isWithin(path: string, ancestor: string): boolean {
+  return path === ancestor || path.startsWith(`${ancestor}/`);
+}
+
+function typeClash(wantsDirectory: boolean, found: FileStatus): Failure | undefined {
+  if (wantsDirectory === (found.type === 'directory')) return undefined;
+  return wantsDirectory ? 'NOTDIR' : 'ISDIR';
+}
+
+export class Names {
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** Undefined where there is no such name. The root of an export is its own parent. */
+  lookup(directory: Visit, name: string): Entry | undefined {
+    const { tree } = this.#parts;
+    demandName(directory, name);
+    if (!isDot(name)) return tree.entry(directory, name);
+    const { guest, path } = directory;
+    return name === '.' || path === guest.exported.realPath ? directory : tree.walk(guest, dirname(path));
+  }
+
+  remove(directory: Visit, name: string, type: 'file' | 'directory'): Change {
+    demandName(directory, name);
+    if (isDot(name)) throw new Refusal(type === 'file' ? 'ISDIR' : name === '.' ? 'INVAL' : 'NOTEMPTY');
+    const victim = this.#existing(directory, name);
+    this.#demandRemovable(directory, victim, type === 'directory');
+    if (victim.status.type === 'symlink') this.#demandMovable(victim);
+    durably(this.#parts, [directory], () => {
+      this.#displace(directory, name, victim, () => unmake(childPath(directory.anchor.path, name), victim.status.type));
+    });
+    return this.#parts.tree.change(directory);
+  }
+
+  rename(from: Visit, fromName: string, to: Visit, toName: string): [from: Change, to: Change] {
+    const { catalog, tree } = this.#parts;
+    demandName(from, fromName);
+    demandName(to, toName);
+    demandOneExport(from, to);
+    if (isDot(fromName) || isDot(toName)) throw new Refusal('INVAL');
+    const moved = this.#existing(from, fromName);
+    const victim = tree.child(to, toName);
+    if (!victim || !sameFile(victim.status, moved.status)) {
+      this.#demandRenamable(from, moved, to, toName, victim);
+      const move = (): void =>
+        renameSync(hostPath(childPath(from.anchor.path, fromName)), hostPath(childPath(to.anchor.path, toName)));
+      durably(this.#parts, [from, to], () => (victim ? this.#displace(to, toName, victim, move) : move()));
+      catalog.moved(from.guest.exported, moved.file, from.file.placeOf(fromName), to.file.placeOf(toName));
+      moved.file.path = childPath(to.path, toName);
+    }
+    return [tree.change(from), tree.change(to)];
+  }
+
+  link(visit: Visit, directory: Visit, name: string): { status: FileStatus; change: Change } {
+    const { tree } = this.#parts;
+    demandOneExport(visit, directory);
+    demandName(directory, name);
+    if (!isDot(name) && !tree.peek(directory, name)) demandLinking(visit.guest.identity, visit.status);
+    demandVacant(this.#parts, directory, name);
+    if (visit.status.type === 'directory') throw new Refusal('PERM');
+    const path = childPath(directory.anchor.path, name);
+    durably(this.#parts, [visit, directory], () => linkSync(hostPath(nameOf(this.#parts, visit)), hostPath(path)));
+    const linked = tree.entry(directory, name);
+    if (linked && linked.file.inode !== visit.file.inode) {
+      // The host gave the old name to another file just then.
+      unmake(path, linked.status.type);
+      throw new Refusal('STALE');
+    }
+    return { status: tree.refresh(visit), change: tree.change(directory) };
+  }
+
+  #existing(directory: Visit, name: string): Visit {
+    const visit = this.#parts.tree.child(directory, name);
+    if (!visit) throw new Refusal('NOENT');
+    return visit;
+  }
+
+  #demandRemovable(directory: Visit, victim: Visit, wantsDirectory: boolean): void {
+    demandRemoval(directory.guest.identity, directory.status, victim.status);
+    const clash = typeClash(wantsDirectory, victim.status);
+    if (clash) throw new Refusal(clash);
+  }
+
+  #demandMovable({ status }: Visit): void {
+    if (this.#parts.state.isApproach(status)) throw new Refusal('ACCES');
+  }
+
+  #demandRenamable(from: Visit, moved: Visit, to: Visit, toName: string, victim: Visit | undefined): void {
+    const { identity } = from.guest;
+    const isDirectory = moved.status.type === 'directory';
+    if (isWithin(to.path, moved.path)) throw new Refusal('INVAL');
+    if (victim && isWithin(from.path, victim.path)) throw new Refusal('NOTEMPTY');
+    demandRemoval(identity, from.status, moved.status);
+    if (victim) this.#demandRemovable(to, victim, isDirectory);
+    else demandVacant(this.#parts, to, toName);
+    // A directory's own `..` changes.
+    if (isDirectory && !sameFile(from.status, to.status)) demand(identity, moved.status, WRITE);
+    this.#demandMovable(moved);
+    if (victim) this.#demandMovable(victim);
+  }
+
+  /** Runs `act`, which takes a name from `victim`, and forgets the file if that was its last. */
+  #displace(directory: Visit, name: string, victim: Visit, act: () => void): void {
+    const { catalog, openFiles, owners, scope } = this.#parts;
+    const { file, status } = victim;
+    const isLast = !hasOtherNames(status);
+    if (isLast && status.used > SLOW_TO_FREE) this.#holdOpen(victim);
+    act();
+    catalog.unnamed(directory.guest.exported, file, status, directory.file.placeOf(name));
+    if (!isLast) return;
+    owners.forget(victim);
+    scope.replyAfter(openFiles.discard(file));
+  }
+
+  #holdOpen(visit: Visit): void {
+    try {
+      this.#parts.openFiles.syncer(visit);
+    } catch {
+      // A file that the server cannot open can still be removed.
+    }
+  }
+}

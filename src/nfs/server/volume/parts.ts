@@ -1,0 +1,18 @@
+import type { StateFolder } from '../state/folder.js';
+import type { Catalog } from './catalog.js';
+import type { Gate } from './gate.js';
+import type { OpenFiles } from './open-files.js';
+import type { Owners } from './owners.js';
+import type { Scope } from './scope.js';
+import type { Tree } from './tree.js';
+
+/** What the volume's operations work with. */
+export interface Parts {
+  readonly scope: Scope;
+  readonly gate: Gate;
+  readonly tree: Tree;
+  readonly catalog: Catalog;
+  readonly owners: Owners;
+  readonly openFiles: OpenFiles;
+  readonly state: StateFolder;
+}
