@@ -1,0 +1,20 @@
+import * as fs from 'node:fs';
+import { expect, test, vi } from 'vitest';
+import { anchorings } from '#src/nfs/server/host/anchor.js';
+import { ok, serve, settable3 } from './support.js';
+
+vi.stubEnv('LISPM_NO_FFI', '1');
+
+test('without koffi all works but MKNOD, and times keep their microseconds', async () => {
+  expect([...anchorings().keys()]).not.toContain('kernel');
+  const { nfs, root, path } = await serve();
+  const { file } = ok(await nfs.create(root, 'f', { mode: 0o444 }));
+  ok(await nfs.write(file, 'text'));
+  for (const microseconds of [0, 1, 7, 123_457, 999_999]) {
+    const time = { seconds: 1_700_000_000, nanoseconds: microseconds * 1000 };
+    expect((await nfs.set(file, { mtime: { how: 'client', time } })).change.after.mtime).toEqual(time);
+  }
+  expect(fs.readFileSync(path('f'), 'utf8')).toBe('text');
+  const what = { type: 'fifo', attributes: settable3() };
+  expect((await nfs.v3.mknod({ where: { directory: root, name: 'p' }, what })).status).toBe('NOTSUPP');
+});
