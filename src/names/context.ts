@@ -4,12 +4,10 @@ import type { Transport } from '../rpc/call.js';
 import type { HostFileReader, PasswordChecker } from './api.js';
 
 /** What name lookup for one host needs of the node around it. */
-export interface LookupContext extends PasswordChecker {
+export interface LookupContext extends HostFileReader, PasswordChecker {
   /** The host's name in the namespace, or the name or address that was given. */
   readonly host: string;
   readonly settings: Settings;
   agent(host: string, transport: Transport, options?: { port?: number }): TransportAgent;
-  /** Undefined until the NFS Client is loaded. */
-  fileReader(): HostFileReader | undefined;
   warn(message: string): void;
 }

@@ -50,8 +50,7 @@ export class FileSource implements Source {
     const { host } = this.#context;
     const credential = await this.#reader();
     this.#silence.check();
-    const reading = this.#context.fileReader()?.readHostFile(host, path, credential);
-    if (!reading) throw notLoaded();
+    const reading = this.#context.readHostFile(host, path, credential);
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<never>((_, reject) => {
       const message = `${host} did not send ${path} within ${FILE_PATIENCE_MS / 1000} seconds`;
@@ -66,8 +65,6 @@ export class FileSource implements Source {
 
   async #file(database: DatabaseName): Promise<HostFile> {
     checkSwitch(this.#context, DATABASES[database].switch);
-    // Checked here so that it is not remembered: the system may be loaded at any moment.
-    if (!this.#context.fileReader()) throw notLoaded();
     return this.#files(database);
   }
 
@@ -78,8 +75,4 @@ export class FileSource implements Source {
     });
     return { table: Table.ofLines(database, lines), rules: lines.flatMap((line) => parseNisRule(line) ?? []) };
   }
-}
-
-function notLoaded(): LispmError {
-  return new LispmError('ENOTSUP', 'files are read over NFS, which needs Load System NFS Client');
 }

@@ -25,6 +25,8 @@ const EDIT_FAULT = 'Cannot change the namespace';
 export class Namespace {
   /** Where `Save Namespace` writes. */
   fileName: string | undefined;
+  /** The text as it was last read or saved, against which a change to the file by someone else shows. */
+  savedText = '';
   #lines: readonly string[] = [];
   #records: ReadonlyMap<string, ObjectRecord> = new Map();
 
@@ -33,6 +35,7 @@ export class Namespace {
     const namespace = new Namespace();
     namespace.replace(text, source ?? 'The namespace');
     namespace.fileName = source;
+    namespace.savedText = namespace.print();
     return namespace;
   }
 

@@ -60,8 +60,8 @@ export function listOf<T>(element: ValueType<T>): ValueType<readonly T[]> {
     syntax: `${element.syntax}...`,
     expected: `one or more values, each ${element.expected}`,
     parse(words) {
-      // "1,000" is refused: it could be one number or two.
-      const elements = unquoted(words.map((word) => word.replace(/^'?\(|\)$|,(?!\d{3}\b)/g, ' ')));
+      // The comma of "1,000" is left in, to be refused: no list has a number that starts with 0.
+      const elements = unquoted(words.map((word) => word.replace(/^'?\(|\)$|,(?!0\d)/g, ' ')));
       const values = elements.map((word) => element.parse([word]));
       return values.length > 0 && values.every((value) => value !== undefined) ? values : undefined;
     },
