@@ -69,7 +69,7 @@ describe('MOUNT', () => {
   test('tells each host of its own exports and mounts, and this host of all', async () => {
     const { server, nfs, as, put, path, directory } = await serve();
     put('d/f');
-    await server.export(directory, { allow: ['192.0.2.0/28'] });
+    await server.export(directory, { allow: ['192.0.2.0/28', '127.0.0.0/8'] });
     const [member, stranger] = [as({ address: '192.0.2.5' }), as({ address: '192.0.2.99' })];
     await member.mount(path('d'));
     const theirs = { host: '192.0.2.5', directory: path('d') };

@@ -31,9 +31,9 @@ export interface ExportRule extends ExportOptions {
   readonly source?: string | undefined;
 }
 
-export const NOBODY = 65534;
+const NOBODY = 65534;
 export const MAX_RULES = 10_000;
-export const LOOPBACK_NETWORK = '127.0.0.0/8';
+const LOOPBACK_NETWORK = '127.0.0.0/8';
 
 export const DEFAULT_OPTIONS: ExportOptions = {
   readOnly: false,
@@ -44,7 +44,7 @@ export const DEFAULT_OPTIONS: ExportOptions = {
 };
 
 export type ExportRequest = { readonly [K in keyof ExportOptions]?: ExportOptions[K] | undefined } & {
-  /** Each may list several hosts, with commas or spaces between. Loopback is allowed too, unless some of it is named. */
+  /** Each may list several hosts, with commas or spaces between. With none, only loopback is allowed. */
   readonly allow?: readonly string[] | undefined;
 };
 
@@ -59,7 +59,7 @@ export function exportRules(directory: string, { allow = [], ...given }: ExportR
     secure: given.secure ?? DEFAULT_OPTIONS.secure,
   };
   const named = allow.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean);
-  const hosts = named.includes('*') || named.some(isLoopbackOnly) ? named : [...named, LOOPBACK_NETWORK];
+  const hosts = named.length > 0 ? named : [LOOPBACK_NETWORK];
   return [...new Set(hosts)].map((hosts) => checkRule({ directory: resolve(directory), hosts, ...options }));
 }
 

@@ -98,11 +98,11 @@ describe('the rules for a directory on the command line', () => {
   });
 
   test.each([
-    [['a, 10.0.0.0/8', 'a'], ['a', '10.0.0.0/8', '127.0.0.0/8'], true],
+    [['a, 10.0.0.0/8', 'a'], ['a', '10.0.0.0/8'], true],
     [['*'], ['*'], true],
     [['127.0.0.2'], ['127.0.0.2'], false],
     [['localhost'], ['localhost'], false],
-    [['127.0.0.0/1'], ['127.0.0.0/1', '127.0.0.0/8'], true],
+    [['127.0.0.0/1'], ['127.0.0.0/1'], true],
   ])('allowing %j name %j', (allow, hosts, beyondLoopback) => {
     const rules = exportRules('/d', { allow });
     expect([rules.map((rule) => rule.hosts), namesOtherHosts(rules)]).toEqual([hosts, beyondLoopback]);
