@@ -30,11 +30,10 @@ export class Namespace {
   #lines: readonly string[] = [];
   #records: ReadonlyMap<string, ObjectRecord> = new Map();
 
-  /** `source` names the text in errors. It is also taken for `fileName`, which may be changed afterwards. */
-  static parse(text: string, source?: string): Namespace {
+  /** `source` names the text in errors. */
+  static parse(text: string, source = 'The namespace'): Namespace {
     const namespace = new Namespace();
-    namespace.replace(text, source ?? 'The namespace');
-    namespace.fileName = source;
+    namespace.replace(text, source);
     namespace.savedText = namespace.print();
     return namespace;
   }
