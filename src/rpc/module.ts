@@ -48,6 +48,8 @@ export interface ModuleDescription<E extends Entries = Entries> {
    * refuses a call without credentials unless "null" is among them.
    */
   readonly authentication?: readonly Authentication[];
+  /** Whether replies may hold secrets, such as password hashes. A trace then shows their text by its length alone. */
+  readonly confidential?: boolean;
   readonly entries: E;
 }
 

@@ -1,0 +1,26 @@
+import { addressNumber } from '../base/address.js';
+import type { StationId } from '../bus/bus.js';
+
+/** A socket, as the router sees it. */
+export interface Endpoint {
+  readonly id: number;
+  /** The thread whose calls go out here. Undefined where others call us. */
+  readonly caller: StationId | undefined;
+  readonly local: SocketAddress;
+  /** Sends the slot's packet, and releases the slot when the system has taken it. */
+  transmit(slot: number): void;
+  close(): void;
+}
+
+export interface SocketAddress {
+  readonly address: string;
+  readonly number: number;
+  readonly port: number;
+}
+
+export function socketAddress(address = '0.0.0.0', port = 0): SocketAddress {
+  return { address, number: addressNumber(address), port };
+}
+
+/** Why an outgoing connection is no use any more: a system error code, or "EOF". */
+export type EndpointFault = string;

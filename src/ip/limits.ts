@@ -1,0 +1,25 @@
+/** The limits of the network layer. docs/reliability.md lists them. */
+
+/** The most that a UDP datagram holds. */
+export const MAX_DATAGRAM = 65_507;
+export const MAX_FRAGMENTS = 4096;
+export const MAX_CONNECTIONS = 1024;
+
+/** Pool bytes that one peer's unanswered calls may hold. Past it, TCP is not read and datagrams are dropped. */
+export const CALL_ALLOWANCE = 8 << 20;
+/** A call counts for at least this much, which makes the allowance 512 small calls. */
+export const LEAST_CALL_CHARGE = 16 << 10;
+/** Pool bytes of unsent packets to one peer, past which its next calls wait. */
+export const SEND_ALLOWANCE = 3 << 20;
+
+/**
+ * How far into the pool each use may reach. A peer that holds nothing comes before one that holds something, and
+ * replies come before calls, since sending a reply is what frees a call's slot.
+ */
+export const SHARE = { busyCaller: 0.5, freshCaller: 0.7, busyReply: 0.85, freshReply: 1 } as const;
+
+export const IDLE_CONNECTION_MS = 6 * 60_000;
+/** How long a record may stay half sent, or a reply unread. */
+export const STALL_MS = 120_000;
+/** The same, while others are waiting for the slots. */
+export const STALL_UNDER_PRESSURE_MS = 4000;

@@ -1,0 +1,99 @@
+import type { Socket as UdpSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
+import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
+import { errorCode } from '../base/errors.js';
+import { broadcastAddress, localAddresses } from './local-addresses.js';
+import { bindUdp } from './udp.js';
+
+/** Who takes a port's traffic. */
+export interface PortService {
+  /** Called for each UDP socket of the port. What it returns must close the socket. */
+  datagrams(socket: UdpSocket): { close(): void };
+  /** The socket arrives paused, and stays half open when the peer ends. */
+  connection(socket: Socket): void;
+}
+
+const RESCAN_MS = 1000;
+const TRIES_FOR_ANY_PORT = 20;
+
+/**
+ * One port number, on both UDP and TCP. A UDP reply has to come from the address that was called, and Node.js
+ * does not say which that was, so a port open to all addresses has a socket for each one. The wildcard socket
+ * beside them takes broadcasts, and notices an address that is new.
+ */
+export class ListeningPort {
+  port: number;
+  readonly address: string;
+  readonly #service: PortService;
+  readonly #sockets = new Map<string, { close(): void }>();
+  #server: Server | undefined;
+  #scannedAt = 0;
+
+  private constructor(address: string, port: number, service: PortService) {
+    this.address = address;
+    this.port = port;
+    this.#service = service;
+  }
+
+  /** Port 0 is any that is free on both transports. Fails with the system's error. */
+  static async open(address: string, port: number, service: PortService): Promise<ListeningPort> {
+    for (let tries = 1; ; tries++) {
+      const listening = new ListeningPort(address, port, service);
+      try {
+        await listening.#bind();
+        return listening;
+      } catch (error) {
+        listening.close();
+        if (port !== 0 || errorCode(error) !== 'EADDRINUSE' || tries === TRIES_FOR_ANY_PORT) throw error;
+      }
+    }
+  }
+
+  /** Takes no more connections. Those that are open stay, and so do the UDP sockets. */
+  refuseConnections(): void {
+    this.#server?.close();
+    this.#server = undefined;
+  }
+
+  close(): void {
+    this.refuseConnections();
+    for (const socket of this.#sockets.values()) socket.close();
+    this.#sockets.clear();
+  }
+
+  async #bind(): Promise<void> {
+    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) =>
+      this.#service.connection(socket),
+    );
+    await once(server.listen({ host: this.address, port: this.port, backlog: 1024 }), 'listening');
+    // A failed accept, as when descriptors run out, costs only that connection.
+    this.#server = server.on('error', () => undefined);
+    this.port = (server.address() as AddressInfo).port;
+    // Sockets that share a port cannot tell that another program has it, so the first one is always exclusive.
+    const exclusive = await bindUdp(this.address, this.port);
+    if (this.address === ANY_ADDRESS) {
+      exclusive.close();
+      (await this.#add(ANY_ADDRESS)).on('message', () => void this.#scan());
+      await this.#scan();
+    } else {
+      this.#sockets.set(this.address, this.#service.datagrams(exclusive));
+      const broadcast = this.address === LOOPBACK ? undefined : broadcastAddress(this.address);
+      if (broadcast) await this.#add(broadcast).catch(() => undefined);
+    }
+  }
+
+  async #add(address: string): Promise<UdpSocket> {
+    const socket = await bindUdp(address, this.port, true);
+    this.#sockets.set(address, this.#service.datagrams(socket));
+    return socket;
+  }
+
+  async #scan(): Promise<void> {
+    if (Date.now() - this.#scannedAt < RESCAN_MS) return;
+    this.#scannedAt = Date.now();
+    for (const address of localAddresses()) {
+      if (this.#server && !this.#sockets.has(address)) await this.#add(address).catch(() => undefined);
+    }
+  }
+}

@@ -1,0 +1,105 @@
+/** Cuts a TCP stream into RPC records (RFC 5531 section 11), assembling each in a slot. */
+import { LispmError } from '../base/errors.js';
+import { copyBytes } from '../xdr/cursor.js';
+import { END, MAX_MESSAGE, NO_SLOT, type Pool, START } from '../xdr/pool.js';
+import { MAX_FRAGMENTS } from './limits.js';
+
+export const MARK_BYTES = 4;
+export const LAST_FRAGMENT = 0x80000000;
+
+export interface RecordSink {
+  /** A slot for a record of this length, or NO_SLOT to stop reading. `growing` says that one is held already. */
+  admit(bytes: number, growing: boolean): number;
+  /** Takes over a slot that holds a whole record. */
+  record(slot: number): void;
+}
+
+export class RecordAssembler {
+  readonly #pool: Pool;
+  readonly #sink: RecordSink;
+  #slot = NO_SLOT;
+  #mark = 0;
+  #markBytes = 0;
+  #fragments = 0;
+  /** Bytes of this record that have arrived, and bytes that its marks have announced. */
+  #have = 0;
+  #announced = 0;
+
+  constructor(pool: Pool, sink: RecordSink) {
+    this.#pool = pool;
+    this.#sink = sink;
+  }
+
+  get isMidRecord(): boolean {
+    return this.#markBytes > 0 || this.#fragments > 0;
+  }
+
+  get holdsSlot(): boolean {
+    return this.#slot !== NO_SLOT;
+  }
+
+  /** Takes `input` up to `end` and returns how far it got, which is less when the sink has no slot to give. */
+  feed(input: Buffer, end: number): number {
+    let at = 0;
+    while (at < end) {
+      if (this.#markBytes < MARK_BYTES) {
+        this.#mark = (this.#mark << 8) | (input[at++] as number);
+        if (++this.#markBytes < MARK_BYTES) continue;
+        this.#beginFragment();
+      } else {
+        if (!this.#makeRoom()) break;
+        const count = Math.min(end - at, this.#announced - this.#have);
+        const piece = new Uint8Array(input.buffer, input.byteOffset + at, count);
+        copyBytes(piece, this.#pool.bytes, this.#pool.offset(this.#slot) + this.#have);
+        at += count;
+        this.#have += count;
+      }
+      if (this.#have === this.#announced) this.#endFragment();
+    }
+    return at;
+  }
+
+  /** Gives up the record in progress. */
+  abandon(): void {
+    if (this.#slot !== NO_SLOT) this.#pool.release(this.#slot);
+    this.#slot = NO_SLOT;
+  }
+
+  #beginFragment(): void {
+    this.#announced += this.#mark & ~LAST_FRAGMENT;
+    if (this.#announced > MAX_MESSAGE) {
+      throw new LispmError('EMSGSIZE', `a record of ${this.#announced} bytes is over the limit of ${MAX_MESSAGE}`);
+    }
+    if (++this.#fragments > MAX_FRAGMENTS) {
+      throw new LispmError('EMSGSIZE', `a record has more than the limit of ${MAX_FRAGMENTS} fragments`);
+    }
+  }
+
+  #makeRoom(): boolean {
+    const pool = this.#pool;
+    const old = this.#slot;
+    if (old !== NO_SLOT && pool.capacity(old) >= this.#announced) return true;
+    const slot = this.#sink.admit(this.#announced, old !== NO_SLOT);
+    if (slot === NO_SLOT) return false;
+    if (old !== NO_SLOT) {
+      copyBytes(pool.bytes.subarray(pool.offset(old), pool.offset(old) + this.#have), pool.bytes, pool.offset(slot));
+      pool.release(old);
+    }
+    this.#slot = slot;
+    return true;
+  }
+
+  #endFragment(): void {
+    this.#markBytes = 0;
+    if ((this.#mark & LAST_FRAGMENT) === 0) return;
+    const slot = this.#slot;
+    const length = this.#have;
+    this.#slot = NO_SLOT;
+    this.#fragments = this.#have = this.#announced = 0;
+    if (slot === NO_SLOT) return;
+    const start = this.#pool.offset(slot);
+    this.#pool.set(slot, START, start);
+    this.#pool.set(slot, END, start + length);
+    this.#sink.record(slot);
+  }
+}

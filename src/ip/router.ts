@@ -1,0 +1,253 @@
+/** Moves packets between the sockets and the other threads' rings, counting them on the way. */
+import { formatAddress } from '../base/address.js';
+import type { Log } from '../base/log.js';
+import { type BusMemory, Lane, openPool, STATIONS, type StationId } from '../bus/bus.js';
+import { Pump } from '../bus/pump.js';
+import { copyBytes } from '../xdr/cursor.js';
+import { END, ENDPOINT, IS_STREAM, NO_SLOT, PEER, type Pool, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { Cable, isPerfect, type NetworkConditions } from './conditions.js';
+import type { Endpoint } from './endpoint.js';
+import { CALL_ALLOWANCE, LEAST_CALL_CHARGE, SEND_ALLOWANCE, SHARE } from './limits.js';
+import { MARK_BYTES } from './record-marking.js';
+
+export class Counters {
+  packetsIn = 0;
+  packetsOut = 0;
+  bytesIn = 0;
+  bytesOut = 0;
+  /** Packets lost to a full pool, a disabled interface, a closed socket or modelled loss. */
+  drops = 0;
+  /** Packets that were not RPC or broke a limit, and failed sends. */
+  errors = 0;
+}
+
+export interface ClientActivity {
+  address: string;
+  calls: number;
+}
+
+/** Sees each packet as it passes. */
+export type Tap = (slot: number, endpoint: Endpoint, direction: 'in' | 'out') => void;
+
+/** A stream that gathers the replies of one batch into one write. */
+export interface Flushable {
+  flush(): void;
+}
+
+/** Offsets in an RPC message (RFC 5531 section 9). */
+const TYPE_AT = 4;
+const PROGRAM_AT = 12;
+const CALL = 0;
+const REPLY = 1;
+const SHORTEST_MESSAGE = 16;
+
+const BATCH = 256;
+const MAX_CLIENTS_COUNTED = 1024;
+
+export class Router {
+  readonly pool: Pool;
+  readonly log: Log;
+  readonly counters = new Counters();
+  readonly taps = new Set<Tap>();
+  /** Whether calls from others are taken. A halting node takes none, and still answers those that it has. */
+  takesCalls = true;
+  /** Called after each batch of sends, when slots may have come free. */
+  onSent: () => void = () => undefined;
+  readonly #lanes: Record<StationId, Lane>;
+  readonly #allLanes: Lane[];
+  readonly #pump: Pump;
+  readonly #endpoints = new Map<number, Endpoint>();
+  readonly #clients = new Map<number, { calls: number }>();
+  readonly #unflushed: Flushable[] = [];
+  #routes = new Map<number, Lane>();
+  #cable: Cable | undefined;
+  /** While the interface is down, the TCP records that wait for it. */
+  #heldWhileDown: number[] | undefined;
+  #lastId: number;
+
+  /** Endpoint ids start at `firstId`, which must be clear of those of any earlier IP-TCP thread. */
+  constructor(bus: BusMemory, log: Log, firstId: number) {
+    this.pool = openPool(bus, 'ip-tcp');
+    this.log = log;
+    this.#lastId = firstId;
+    const lanes = STATIONS.map((id) => [id, new Lane(bus, this.pool, id, 'network')] as const);
+    this.#lanes = Object.fromEntries(lanes) as Record<StationId, Lane>;
+    this.#allLanes = lanes.map(([, lane]) => lane);
+    this.#pump = new Pump(bus.doorbells['ip-tcp'], {
+      isWaiting: () => this.#allLanes.some((lane) => !lane.isEmpty),
+      drain: () => this.drain(),
+    });
+  }
+
+  get isUp(): boolean {
+    return this.#heldWhileDown === undefined;
+  }
+
+  get endpoints(): Endpoint[] {
+    return [...this.#endpoints.values()];
+  }
+
+  get clients(): ClientActivity[] {
+    return [...this.#clients].map(([address, { calls }]) => ({ address: formatAddress(address), calls }));
+  }
+
+  /** Registers an endpoint and returns its id. */
+  add(endpoint: Endpoint): number {
+    do this.#lastId = (this.#lastId + 1) | 0;
+    while (this.#endpoints.has(this.#lastId));
+    this.#endpoints.set(this.#lastId, endpoint);
+    return this.#lastId;
+  }
+
+  remove(endpoint: Endpoint): void {
+    this.#endpoints.delete(endpoint.id);
+  }
+
+  find(id: number): Endpoint | undefined {
+    return this.#endpoints.get(id);
+  }
+
+  /** A program without a route goes to the RPC thread, which refuses it. */
+  setRoutes(routes: readonly (readonly [program: number, station: StationId])[]): void {
+    this.#routes = new Map(routes.map(([program, station]) => [program | 0, this.#lanes[station]]));
+  }
+
+  setUp(up: boolean): void {
+    const held = this.#heldWhileDown ?? [];
+    this.#heldWhileDown = up ? undefined : held;
+    if (!up) return;
+    for (const slot of held) this.#transmit(slot);
+    this.#flush();
+  }
+
+  setConditions(conditions: NetworkConditions): void {
+    this.#cable?.flush();
+    this.#cable = isPerfect(conditions) ? undefined : new Cable(conditions);
+  }
+
+  /** A slot for an arriving packet, charged to `account`; or NO_SLOT when that peer has had its share. */
+  admit(bytes: number, account: number, endpoint: Endpoint, overdraw = false): number {
+    const pool = this.pool;
+    if (endpoint.caller) return pool.allocate(bytes, SHARE.busyReply);
+    const balance = pool.balance(account);
+    if (balance >= CALL_ALLOWANCE && !overdraw) return NO_SLOT;
+    const slot = pool.allocate(bytes, balance > 0 && !overdraw ? SHARE.busyCaller : SHARE.freshCaller);
+    if (slot !== NO_SLOT) pool.charge(slot, account, LEAST_CALL_CHARGE);
+    return slot;
+  }
+
+  /** Takes over a slot that an endpoint has filled. */
+  receive(slot: number, endpoint: Endpoint): void {
+    if (this.#cable) this.#carry(this.#cable, slot, (copy) => this.#arrive(copy, endpoint));
+    else this.#arrive(slot, endpoint);
+  }
+
+  /** Releases a slot that an endpoint has finished sending. */
+  sent(slot: number): void {
+    const wasOver = this.pool.balance(this.pool.get(slot, REPLY_ACCOUNT)) >= SEND_ALLOWANCE;
+    this.pool.release(slot);
+    if (wasOver) for (const lane of this.#allLanes) lane.nudge();
+  }
+
+  flushAfterBatch(stream: Flushable): void {
+    this.#unflushed.push(stream);
+  }
+
+  /** Sends what the other threads have queued, and returns how many packets that was. */
+  drain(): number {
+    let count = 0;
+    for (const lane of this.#allLanes) {
+      for (let taken = 0; taken < BATCH; taken++, count++) {
+        const slot = lane.receive();
+        if (slot === NO_SLOT) break;
+        if (this.#cable) this.#carry(this.#cable, slot, this.#transmitAlone);
+        else this.#transmit(slot);
+      }
+    }
+    if (count > 0) this.#flush();
+    return count;
+  }
+
+  #flush(): void {
+    for (let stream = this.#unflushed.pop(); stream; stream = this.#unflushed.pop()) stream.flush();
+    this.onSent();
+  }
+
+  #arrive(slot: number, endpoint: Endpoint): void {
+    const { pool, counters } = this;
+    const start = pool.get(slot, START);
+    const length = pool.get(slot, END) - start;
+    counters.packetsIn++;
+    counters.bytesIn += length;
+    if (this.taps.size > 0) for (const tap of this.taps) tap(slot, endpoint, 'in');
+    if (length < SHORTEST_MESSAGE || pool.view.getInt32(start + TYPE_AT) !== (endpoint.caller ? REPLY : CALL)) {
+      counters.errors++;
+      pool.release(slot);
+    } else if (endpoint.caller) {
+      this.#lanes[endpoint.caller].send(slot);
+    } else if (this.takesCalls) {
+      this.#countCall(pool.get(slot, PEER));
+      (this.#routes.get(pool.view.getInt32(start + PROGRAM_AT)) ?? this.#lanes.rpc).send(slot);
+      this.#pump.expect();
+    } else {
+      this.#drop(slot);
+    }
+  }
+
+  #countCall(address: number): void {
+    const client = this.#clients.get(address);
+    if (client) {
+      client.calls++;
+      return;
+    }
+    if (this.#clients.size >= MAX_CLIENTS_COUNTED) this.#clients.clear();
+    this.#clients.set(address, { calls: 1 });
+  }
+
+  #transmit(slot: number): void {
+    const { pool, counters } = this;
+    const endpoint = this.#endpoints.get(pool.get(slot, ENDPOINT));
+    if (endpoint && !this.#heldWhileDown) {
+      counters.packetsOut++;
+      counters.bytesOut += pool.length(slot);
+      if (this.taps.size > 0) for (const tap of this.taps) tap(slot, endpoint, 'out');
+      endpoint.transmit(slot);
+    } else if (endpoint && pool.get(slot, IS_STREAM)) {
+      this.#heldWhileDown?.push(slot);
+    } else {
+      this.#drop(slot);
+    }
+  }
+
+  readonly #transmitAlone = (slot: number): void => {
+    this.#transmit(slot);
+    this.#flush();
+  };
+
+  #drop(slot: number): void {
+    this.counters.drops++;
+    this.sent(slot);
+  }
+
+  /** TCP repairs loss and duplication, so a record is only slowed. */
+  #carry(cable: Cable, slot: number, arrive: (slot: number) => void): void {
+    const length = this.pool.length(slot);
+    const copies = this.pool.get(slot, IS_STREAM) ? 1 : cable.copies();
+    const twin = copies === 2 ? this.#duplicate(slot) : NO_SLOT;
+    if (copies === 0) this.#drop(slot);
+    else cable.carry(length, () => arrive(slot));
+    if (twin !== NO_SLOT) cable.carry(length, () => arrive(twin));
+  }
+
+  #duplicate(slot: number): number {
+    const pool = this.pool;
+    const twin = pool.allocate(MARK_BYTES + pool.length(slot), SHARE.busyCaller);
+    if (twin === NO_SLOT) return twin;
+    const start = pool.offset(twin) + MARK_BYTES;
+    copyBytes(pool.packet(slot), pool.bytes, start);
+    pool.copyAddressing(slot, twin);
+    pool.set(twin, START, start);
+    pool.set(twin, END, start + pool.length(slot));
+    return twin;
+  }
+}

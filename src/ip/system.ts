@@ -1,0 +1,149 @@
+/** The IP-TCP system: the control API of the thread that owns every socket. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StationId } from '../bus/bus.js';
+import type { Thread } from '../bus/thread.js';
+import { datagramAccount } from './accounts.js';
+import { type NetworkConditions, PERFECT_NETWORK } from './conditions.js';
+import { Connections } from './connections.js';
+import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './dial.js';
+import type { Endpoint, EndpointFault } from './endpoint.js';
+import { ListeningPort, type PortService } from './listening-port.js';
+import { Observers, type TraceSink } from './observers.js';
+import { type ClientActivity, type Counters, Router } from './router.js';
+import { UdpEndpoint } from './udp.js';
+
+/** An outgoing connection, as the thread that calls through it knows it. */
+export interface Dialled {
+  readonly endpoint: number;
+  /** The account that packets sent through it are charged to. */
+  readonly account: number;
+  readonly reservedPort: boolean;
+}
+
+export interface InterfaceStatistics {
+  counters: Counters;
+  connections: number;
+  clients: ClientActivity[];
+}
+
+/** What IP-TCP asks of a thread that has dialled. */
+export interface CallerApi {
+  endpointFault(endpoint: number, fault: EndpointFault): void;
+}
+
+const FLUSH_AT_HALT_MS = 3000;
+
+export class IpTcp {
+  readonly #thread: Thread;
+  readonly #router: Router;
+  readonly #connections: Connections;
+  readonly #observers: Observers;
+  readonly #ports = new Map<number, ListeningPort>();
+  readonly #rpcService: PortService;
+
+  constructor(thread: Thread, router: Router) {
+    const host = thread.switchboard.link<{ tracePackets: TraceSink }>('host');
+    this.#thread = thread;
+    this.#router = router;
+    this.#connections = new Connections(router);
+    this.#observers = new Observers(router, host.tracePackets);
+    this.#rpcService = {
+      datagrams: (socket) => new UdpEndpoint(router, socket),
+      connection: (socket) => void this.#connections.add(socket),
+    };
+    thread.switchboard.onHangUp((peer) => {
+      for (const endpoint of router.endpoints) if (endpoint.caller === peer) endpoint.close();
+    });
+  }
+
+  /** Takes RPC calls at a port, or at any port for 0, and returns its number. */
+  async listen(address: string, port: number): Promise<number> {
+    const listening = await ListeningPort.open(address, port, this.#rpcService);
+    this.#ports.set(listening.port, listening);
+    return listening.port;
+  }
+
+  unlisten(port: number): void {
+    this.#router.drain();
+    this.#ports.get(port)?.close();
+    this.#ports.delete(port);
+  }
+
+  setRoutes(routes: readonly (readonly [program: number, station: StationId])[]): void {
+    this.#router.setRoutes(routes);
+  }
+
+  async dial(station: StationId, transport: 'udp' | 'tcp', address: string, port: number): Promise<Dialled> {
+    const link = this.#thread.switchboard.link<CallerApi>(station);
+    const onFault = (fault: EndpointFault): void => void link.endpointFault(endpoint.id, fault).catch(() => undefined);
+    let endpoint: Endpoint;
+    let account: number;
+    if (transport === 'tcp') {
+      const connection = this.#connections.add(await dialTcp(address, port), { station, onFault });
+      [endpoint, account] = [connection, connection.account];
+    } else {
+      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port), { station, onFault });
+      account = datagramAccount(endpoint.id, 0);
+    }
+    return { endpoint: endpoint.id, account: account + 1, reservedPort: endpoint.local.port < FIRST_UNRESERVED_PORT };
+  }
+
+  /** Packets that the thread has queued already are sent first. */
+  hangUp(endpoint: number): void {
+    this.#drain();
+    this.#router.find(endpoint)?.close();
+  }
+
+  setUp(up: boolean): void {
+    this.#router.setUp(up);
+  }
+
+  setConditions(conditions: NetworkConditions): void {
+    this.#router.setConditions(conditions);
+  }
+
+  setTracing(on: boolean): void {
+    this.#observers.trace(on);
+  }
+
+  /** Settles when the host has been given every packet traced so far. */
+  flushTrace(): Promise<void> {
+    return this.#observers.traced();
+  }
+
+  setCapture(path: string | undefined, append = false): void {
+    this.#observers.capture(path, append);
+  }
+
+  interfaceStatistics(): InterfaceStatistics {
+    return { counters: this.#router.counters, connections: this.#connections.count, clients: this.#router.clients };
+  }
+
+  /** The first step of a halt. */
+  stopTakingCalls(): void {
+    this.#router.takesCalls = false;
+    for (const port of this.#ports.values()) port.refuseConnections();
+  }
+
+  /** Sends the last replies, and closes everything. */
+  async stop(): Promise<void> {
+    this.#drain();
+    this.#router.setConditions(PERFECT_NETWORK);
+    for (let waited = 0; this.#connections.areSending && waited < FLUSH_AT_HALT_MS; waited += 5) await sleep(5);
+    for (const port of this.#ports.values()) port.close();
+    for (const endpoint of this.#router.endpoints) endpoint.close();
+    this.#observers.capture(undefined);
+    await this.#observers.traced();
+  }
+
+  #drain(): void {
+    for (let rounds = 0; rounds < 32 && this.#router.drain() > 0; rounds++);
+  }
+}
+
+export function startIpTcp(thread: Thread): Router {
+  // A restarted thread must not take a late reply for one of its own connections.
+  const router = new Router(thread.bus, thread.log, Math.floor(Math.random() * 2 ** 29));
+  thread.switchboard.offer(new IpTcp(thread, router));
+  return router;
+}

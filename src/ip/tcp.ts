@@ -1,0 +1,198 @@
+import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
+import { errorCode, errorMessage } from '../base/errors.js';
+import type { StationId } from '../bus/bus.js';
+import { END, ENDPOINT, IS_STREAM, LOCAL, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import type { Connections } from './connections.js';
+import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
+import { LAST_FRAGMENT, MARK_BYTES, RecordAssembler, type RecordSink } from './record-marking.js';
+import type { Flushable, Router } from './router.js';
+
+/** Every connection reads into this one buffer, and copies from it to slots before the next read. */
+const receiveBuffer = Buffer.allocUnsafeSlow(256 << 10);
+
+/**
+ * Moves a connection that has not been read yet to a socket that reads into `receiveBuffer`. Node.js offers
+ * `onread` only when a socket is constructed, and would otherwise allocate a buffer for every read.
+ */
+function withReceiveBuffer(socket: Socket, onBytes: (bytes: Buffer, length: number) => void): Socket {
+  const holder = socket as unknown as { _handle?: object | null };
+  const handle = holder._handle;
+  if (!handle) return socket.on('data', (bytes: Buffer) => onBytes(bytes, bytes.length));
+  holder._handle = null;
+  socket.destroy();
+  const callback = (length: number): boolean => {
+    onBytes(receiveBuffer, length);
+    return true;
+  };
+  const onread: OnReadOpts = { buffer: receiveBuffer, callback };
+  return new Socket({ handle, onread, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
+}
+
+export interface TcpCaller {
+  station: StationId;
+  onFault(fault: EndpointFault): void;
+}
+
+export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
+  readonly id: number;
+  readonly caller: StationId | undefined;
+  readonly local: SocketAddress;
+  readonly peer: SocketAddress;
+  readonly account: number;
+  /** Times by the connections' clock: the last whole record, and the last progress of a record in or out. */
+  lastRecordAt: number | undefined;
+  readonly openedAt: number;
+  #recordBeganAt = 0;
+  #sendProgressAt = 0;
+  readonly #router: Router;
+  readonly #connections: Connections;
+  readonly #socket: Socket;
+  readonly #assembler: RecordAssembler;
+  readonly #sending: number[] = [];
+  /** Bytes that were read but found no slot. The socket is paused while there are any. */
+  #unread: Buffer | undefined;
+  #corked = false;
+  #peerHasFinished = false;
+  #fault: EndpointFault = 'EOF';
+
+  /** `connected` must be paused. */
+  constructor(router: Router, connections: Connections, connected: Socket, caller?: TcpCaller) {
+    this.#router = router;
+    this.#connections = connections;
+    this.caller = caller?.station;
+    this.local = socketAddress(connected.localAddress, connected.localPort);
+    this.peer = socketAddress(connected.remoteAddress, connected.remotePort);
+    this.account = connections.accounts.open();
+    this.openedAt = connections.now;
+    this.#assembler = new RecordAssembler(router.pool, this);
+    this.#socket = withReceiveBuffer(connected, (bytes, length) => this.#receive(bytes, length));
+    this.#socket.setNoDelay(true).setKeepAlive(true, 60_000).resume();
+    this.#socket.on('error', (error) => {
+      this.#fault = errorCode(error) ?? 'EIO';
+    });
+    this.#socket.on('end', () => {
+      this.#peerHasFinished = true;
+      connections.wait(this);
+    });
+    this.#socket.on('close', () => {
+      this.close();
+      for (const slot of this.#sending.splice(0)) router.sent(slot);
+      connections.forget(this);
+      caller?.onFault(this.#fault);
+    });
+    this.id = router.add(this);
+  }
+
+  get isSending(): boolean {
+    return this.#sending.length > 0;
+  }
+
+  /** Since when the peer has kept slots from others, by not reading or by not finishing a record. */
+  get stalledSince(): number {
+    const receiving = this.#assembler.isMidRecord && !this.#unread ? this.#recordBeganAt : Number.POSITIVE_INFINITY;
+    return this.isSending ? Math.min(receiving, this.#sendProgressAt) : receiving;
+  }
+
+  get holdsSlots(): boolean {
+    return this.isSending || this.#assembler.holdsSlot;
+  }
+
+  admit(bytes: number, growing: boolean): number {
+    return this.#router.admit(bytes, this.account, this, growing);
+  }
+
+  record(slot: number): void {
+    const pool = this.#router.pool;
+    this.lastRecordAt = this.#recordBeganAt = this.#connections.now;
+    pool.set(slot, ENDPOINT, this.id);
+    pool.set(slot, PEER, this.peer.number);
+    pool.set(slot, PORT, this.peer.port);
+    pool.set(slot, LOCAL, this.local.number);
+    pool.set(slot, IS_STREAM, 1);
+    pool.set(slot, REPLY_ACCOUNT, this.account + 1);
+    this.#router.receive(slot, this);
+  }
+
+  /** The sender has left room for the record mark in front of the packet. */
+  transmit(slot: number): void {
+    const pool = this.#router.pool;
+    const start = pool.get(slot, START) - MARK_BYTES;
+    pool.view.setUint32(start, LAST_FRAGMENT + pool.length(slot));
+    if (!this.#corked) {
+      this.#corked = true;
+      this.#socket.cork();
+      this.#router.flushAfterBatch(this);
+    }
+    if (this.#sending.push(slot) === 1) this.#sendProgressAt = this.#connections.now;
+    this.#socket.write(pool.bytes.subarray(start, pool.get(slot, END)), this.#onWritten);
+  }
+
+  flush(): void {
+    this.#corked = false;
+    this.#socket.uncork();
+  }
+
+  /** Goes on with what was waiting for slots. Returns whether nothing waits any more. */
+  resume(): boolean {
+    const unread = this.#unread;
+    if (unread) {
+      const taken = this.#feed(unread, unread.length);
+      if (taken < unread.length) {
+        this.#unread = unread.subarray(taken);
+        return false;
+      }
+      this.#unread = undefined;
+      this.#recordBeganAt = this.#connections.now;
+      this.#socket.resume();
+    }
+    if (!this.#peerHasFinished) return true;
+    // A client may shut its side and still wait for its replies.
+    const pool = this.#router.pool;
+    this.#assembler.abandon();
+    if (!this.caller && pool.balance(this.account) + pool.balance(this.account + 1) > 0) return false;
+    this.close();
+    return true;
+  }
+
+  /** Closes the connection for breaking a limit. */
+  expel(reason: string, fault: EndpointFault): void {
+    const { address, port } = this.peer;
+    this.#fault = fault;
+    this.#router.counters.errors++;
+    const message = `Closed the connection with ${address}:${port}: ${reason}`;
+    this.#router.log({ level: 'warn', event: 'connection', message, fields: { host: address, port } });
+    this.close();
+  }
+
+  close(): void {
+    this.#router.remove(this);
+    this.#assembler.abandon();
+    this.#unread = undefined;
+    this.#socket.destroy();
+  }
+
+  #receive(bytes: Buffer, length: number): void {
+    if (!this.#assembler.isMidRecord) this.#recordBeganAt = this.#connections.now;
+    const taken = this.#feed(bytes, length);
+    if (taken === length) return;
+    this.#unread = Buffer.from(bytes.subarray(taken, length));
+    this.#socket.pause();
+    this.#connections.wait(this);
+  }
+
+  #feed(bytes: Buffer, length: number): number {
+    if (!this.#router.isUp) return 0;
+    try {
+      return this.#assembler.feed(bytes, length);
+    } catch (error) {
+      this.expel(errorMessage(error), errorCode(error) ?? 'EIO');
+      return length;
+    }
+  }
+
+  readonly #onWritten = (): void => {
+    const slot = this.#sending.shift();
+    this.#sendProgressAt = this.#connections.now;
+    if (slot !== undefined) this.#router.sent(slot);
+  };
+}

@@ -1,0 +1,123 @@
+import { createSocket, type RemoteInfo, type Socket, type SocketOptions } from 'node:dgram';
+import { once } from 'node:events';
+import { addressNumber, formatAddress } from '../base/address.js';
+import { errorCode } from '../base/errors.js';
+import type { StationId } from '../bus/bus.js';
+import { copyBytes } from '../xdr/cursor.js';
+import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { datagramAccount } from './accounts.js';
+import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
+import type { Router } from './router.js';
+
+/** Asked of the system, which may give less. */
+const SOCKET_BUFFER_BYTES = 4 << 20;
+
+/** Every address here is numeric already. The default look-up would cost each send a turn of the event loop. */
+const lookup: SocketOptions['lookup'] = (address, _options, found) => found(null, address, 4);
+
+export async function bindUdp(address: string, port: number, shared = false): Promise<Socket> {
+  const socket = createSocket({ type: 'udp4', lookup, reuseAddr: shared });
+  try {
+    const listening = once(socket, 'listening');
+    socket.bind(port, address);
+    await listening;
+  } catch (error) {
+    socket.close();
+    throw error;
+  }
+  try {
+    socket.setRecvBufferSize(SOCKET_BUFFER_BYTES);
+    socket.setSendBufferSize(SOCKET_BUFFER_BYTES);
+  } catch {
+    // BSD refuses a size over its maximum, where Linux trims it. The default then stands.
+  }
+  return socket;
+}
+
+/** A socket that is connected to one server, so that the system drops datagrams from anywhere else. */
+export interface UdpCaller {
+  station: StationId;
+  onFault(fault: EndpointFault): void;
+}
+
+export class UdpEndpoint implements Endpoint {
+  readonly id: number;
+  readonly caller: StationId | undefined;
+  readonly local: SocketAddress;
+  readonly #router: Router;
+  readonly #socket: Socket;
+  readonly #onFault: UdpCaller['onFault'] | undefined;
+  /** A callback for each slot, made once. */
+  readonly #whenSent: ((error: Error | null) => void)[] = [];
+  #peer = 0;
+  #peerText = '0.0.0.0';
+  #closed = false;
+
+  constructor(router: Router, socket: Socket, caller?: UdpCaller) {
+    const { address, port } = socket.address();
+    this.#router = router;
+    this.#socket = socket;
+    this.#onFault = caller?.onFault;
+    this.caller = caller?.station;
+    this.local = socketAddress(address, port);
+    this.id = router.add(this);
+    socket.on('message', (datagram, from) => this.#receive(datagram, from));
+    socket.on('error', (error) => this.#fail(error));
+  }
+
+  transmit(slot: number): void {
+    const pool = this.#router.pool;
+    const packet = pool.packet(slot);
+    const port = pool.get(slot, PORT);
+    this.#whenSent[slot] ??= (error) => {
+      this.#router.sent(slot);
+      if (error) this.#fail(error);
+    };
+    if (this.caller) this.#socket.send(packet, this.#whenSent[slot]);
+    else this.#socket.send(packet, port, this.#textOf(pool.get(slot, PEER)), this.#whenSent[slot]);
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.#router.remove(this);
+    this.#socket.close();
+  }
+
+  #receive(datagram: Buffer, from: RemoteInfo): void {
+    const router = this.#router;
+    const pool = router.pool;
+    const peer = addressNumber(from.address) | 0;
+    const account = datagramAccount(peer, from.port);
+    // Port 0 cannot be answered.
+    const slot = router.isUp && from.port !== 0 ? router.admit(datagram.length, account, this) : NO_SLOT;
+    if (slot === NO_SLOT) {
+      router.counters.drops++;
+      return;
+    }
+    const start = pool.offset(slot);
+    copyBytes(datagram, pool.bytes, start);
+    pool.set(slot, START, start);
+    pool.set(slot, END, start + datagram.length);
+    pool.set(slot, ENDPOINT, this.id);
+    pool.set(slot, PEER, peer);
+    pool.set(slot, PORT, from.port);
+    pool.set(slot, LOCAL, this.local.number);
+    pool.set(slot, IS_STREAM, 0);
+    pool.set(slot, REPLY_ACCOUNT, account + 1);
+    router.receive(slot, this);
+  }
+
+  #textOf(peer: number): string {
+    if (peer !== this.#peer) {
+      this.#peer = peer;
+      this.#peerText = formatAddress(peer);
+    }
+    return this.#peerText;
+  }
+
+  #fail(error: Error): void {
+    this.#router.counters.errors++;
+    this.#onFault?.(errorCode(error) ?? 'EIO');
+  }
+}

@@ -1,0 +1,83 @@
+/** The RPC system's part in finding programs: the table that IP-TCP routes by, and the portmapper. */
+import { ANY_ADDRESS } from '../../base/address.js';
+import type { StationId } from '../../bus/bus.js';
+import type { IpTcp } from '../../ip/system.js';
+import type { ServedProgram } from '../station.js';
+import type { SystemContext } from '../system.js';
+import { type Mapping, PORTMAP, PROTOCOLS, parseUniversalAddress, universalAddress } from './protocol.js';
+import { answers, Registrar } from './registrar.js';
+import { type Forwarder, portmapServers } from './server.js';
+import { BindingTable, SUPERUSER } from './table.js';
+
+export interface RoutedProgram extends ServedProgram {
+  readonly station: StationId;
+}
+
+export interface OfferedProgram extends RoutedProgram {
+  readonly port: number;
+}
+
+/** What the NIS Server offers to CALLIT. No other system can be reached that way. */
+export interface IndirectApi {
+  callIndirect: Forwarder;
+}
+
+export class Portmapper {
+  readonly #context: SystemContext;
+  readonly #table = new BindingTable();
+  readonly #registrar: Registrar;
+  #programs: readonly RoutedProgram[] = [];
+
+  private constructor(context: SystemContext) {
+    this.#context = context;
+    this.#registrar = new Registrar(context);
+  }
+
+  static async start(context: SystemContext): Promise<Portmapper> {
+    const portmapper = new Portmapper(context);
+    const forward: Forwarder = async (request, peer) => {
+      const isNis = portmapper.#programs.some(
+        ({ number, station }) => number === request.program && station === 'nis-server',
+      );
+      return isNis ? context.link<IndirectApi>('nis-server').callIndirect(request, peer) : undefined;
+    };
+    await Promise.all(portmapServers(portmapper.#table, forward, context.log).map((server) => context.serve(server)));
+    return portmapper;
+  }
+
+  async routePrograms(programs: readonly RoutedProgram[]): Promise<void> {
+    this.#programs = programs;
+    await this.#context
+      .link<IpTcp>('ip-tcp')
+      .setRoutes(programs.map(({ number, station }) => [number, station] as const));
+  }
+
+  /** Sets what our own portmapper says. */
+  listPrograms(programs: readonly OfferedProgram[]): void {
+    const owner = process.getuid?.() ? String(process.getuid()) : SUPERUSER;
+    this.#table.own = programs.flatMap(({ number: program, version, port }) =>
+      ['tcp', 'udp'].map((netid) => ({ program, version, netid, address: universalAddress(ANY_ADDRESS, port), owner })),
+    );
+  }
+
+  async hasSystemPortmapper(): Promise<boolean> {
+    return (await this.#registrar.mappings()) !== undefined;
+  }
+
+  /** Sets what the machine's portmapper says of us, and returns the programs that it would not take. */
+  registerPrograms(programs: readonly OfferedProgram[]): Promise<number[]> {
+    return this.#registrar.update(programs.filter(({ number }) => number !== PORTMAP.number));
+  }
+
+  /** Whether another server on this machine has registered a program, with us or the system, and answers. */
+  async isServedByAnother(program: number, askSystem: boolean): Promise<boolean> {
+    const guests = this.#table.guests.flatMap(({ netid, address, ...rest }): Mapping[] => {
+      const port = parseUniversalAddress(address)?.port;
+      return port && (netid === 'udp' || netid === 'tcp') ? [{ ...rest, protocol: PROTOCOLS[netid], port }] : [];
+    });
+    const ours = new Set(this.#table.own.map(({ address }) => parseUniversalAddress(address)?.port));
+    const mappings = [...guests, ...((askSystem && (await this.#registrar.mappings())) || [])];
+    const theirs = mappings.filter((mapping) => mapping.program === program && !ours.has(mapping.port));
+    return (await Promise.all(theirs.map((mapping) => answers(this.#context, mapping)))).includes(true);
+  }
+}

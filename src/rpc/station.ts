@@ -1,0 +1,173 @@
+/** A thread's place on the bus: it serves the calls that IP-TCP routes to it, and makes calls of its own. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Log } from '../base/log.js';
+import { Lane, openPool, type StationId } from '../bus/bus.js';
+import type { Link, Switchboard } from '../bus/links.js';
+import { Pump } from '../bus/pump.js';
+import type { Thread } from '../bus/thread.js';
+import type { CallerApi, IpTcp } from '../ip/system.js';
+import type { Settings } from '../namespace/settings.js';
+import { NO_SLOT, type Pool, START } from '../xdr/pool.js';
+import { Room } from '../xdr/room.js';
+import type { CallOptions, TransportAgent } from './agent.js';
+import type { Transport, UnixCredential } from './call.js';
+import { Agents, type ProgramVersion } from './client/agents.js';
+import { Wire } from './client/wire.js';
+import { CALL } from './message.js';
+import type { RemoteServer } from './module.js';
+import { Dispatcher } from './server/dispatcher.js';
+import { Programs } from './server/programs.js';
+
+export interface ServedProgram extends ProgramVersion {
+  readonly name: string;
+}
+
+/** What a station asks of the host thread. */
+export interface ProgramRegistry {
+  setPrograms(station: StationId, programs: ServedProgram[]): Promise<void>;
+}
+
+export interface StationStatistics {
+  /** Calls served, by procedure: "NFS 3 getattr". Those never called are left out. */
+  calls: Record<string, number>;
+  /** Retransmissions that others sent us, of calls that must not run twice. */
+  duplicates: number;
+  /** Retransmissions that we sent. */
+  retransmissions: number;
+  slotsTaken: number;
+  slotShortages: number;
+}
+
+const BATCH = 64;
+/** How long a halt waits for calls in progress. */
+const FINISH_MS = 10_000;
+
+export class Station {
+  readonly log: Log;
+  readonly programs = new Programs();
+  readonly #id: StationId;
+  readonly #switchboard: Switchboard;
+  readonly #pool: Pool;
+  readonly #lane: Lane;
+  readonly #dispatcher: Dispatcher;
+  readonly #agents: Agents;
+  readonly #pump: Pump;
+  readonly #settingsListeners: ((settings: Settings) => void)[] = [];
+
+  constructor({ id, bus, switchboard, log }: Thread, settings: Settings) {
+    this.#id = id as StationId;
+    this.log = log;
+    this.#switchboard = switchboard;
+    this.#pool = openPool(bus, id);
+    this.#lane = new Lane(bus, this.#pool, this.#id, 'station');
+    // A library user's handler cannot be expected to know how long a view lasts.
+    this.#dispatcher = new Dispatcher(this.#pool, this.#lane, this.programs, log, id === 'host');
+    const wire = new Wire(this.#id, this.#pool, this.#lane, switchboard.link<IpTcp>('ip-tcp'));
+    const names = switchboard.link<{ credential(hostName: string): UnixCredential }>('rpc');
+    this.#agents = new Agents(wire, settings, names.credential);
+    this.#pump = new Pump(bus.doorbells[id], { isWaiting: () => !this.#lane.isEmpty, drain: () => this.#drain() });
+
+    // A reply may be in the ring, ahead of the news that its connection has closed.
+    const caller: CallerApi = {
+      endpointFault: (endpoint, fault) => {
+        for (let rounds = 0; rounds < 128 && this.#drain() > 0; rounds++);
+        wire.fault(endpoint, fault);
+      },
+    };
+    switchboard.offer(caller);
+    switchboard.onHangUp((peer) => peer === 'ip-tcp' && wire.faultAll());
+  }
+
+  get settings(): Settings {
+    return this.#agents.settings;
+  }
+
+  onSettings(listener: (settings: Settings) => void): void {
+    this.#settingsListeners.push(listener);
+  }
+
+  configure(settings: Settings): void {
+    this.#agents.configure(settings);
+    for (const listener of this.#settingsListeners) listener(settings);
+  }
+
+  link<Api>(id: Thread['id']): Link<Api> {
+    return this.#switchboard.link<Api>(id);
+  }
+
+  /** Serves a module on the node's ports. What it returns ends that. */
+  async serve(server: RemoteServer): Promise<() => Promise<void>> {
+    this.programs.add(server);
+    try {
+      await this.#register();
+    } catch (error) {
+      this.programs.remove(server.module);
+      throw error;
+    }
+    let isServed = true;
+    return async () => {
+      if (!isServed) return;
+      isServed = false;
+      this.programs.remove(server.module);
+      if (!this.#agents.closed) await this.#register();
+    };
+  }
+
+  agent(hostName: string, transport: Transport, { port }: { port?: number | undefined } = {}): TransportAgent {
+    return this.#agents.agent(hostName, transport, port);
+  }
+
+  portOf(hostName: string, program: ProgramVersion, transport: Transport, options?: CallOptions): Promise<number> {
+    return this.#agents.portOf(hostName, program, transport, options);
+  }
+
+  reserve(bytes: number): Promise<Room> {
+    return Room.reserve(this.#pool, bytes);
+  }
+
+  statistics(): StationStatistics {
+    const called = this.programs.procedures.filter(({ calls }) => calls > 0);
+    return {
+      calls: Object.fromEntries(
+        called.map(({ module, name, calls }) => [`${module.name} ${module.version} ${name}`, calls]),
+      ),
+      duplicates: this.#dispatcher.duplicates,
+      retransmissions: this.#agents.wire.retransmissions,
+      slotsTaken: this.#pool.allocations,
+      slotShortages: this.#pool.shortages,
+    };
+  }
+
+  /** Starts serving the calls that arrive, and those that have been waiting. */
+  open(): void {
+    this.#dispatcher.open();
+  }
+
+  async finishCalls(): Promise<void> {
+    const deadline = performance.now() + FINISH_MS;
+    while (!(this.#lane.isEmpty && this.#dispatcher.isIdle) && performance.now() < deadline) await sleep(2);
+  }
+
+  close(): void {
+    this.#agents.close();
+    this.#pump.stop();
+    this.#dispatcher.close();
+  }
+
+  #register(): Promise<void> {
+    const programs = this.programs.modules.map(({ name, number, version }) => ({ name, number, version }));
+    return this.link<ProgramRegistry>('host').setPrograms(this.#id, programs);
+  }
+
+  #drain(): number {
+    const pool = this.#pool;
+    let count = this.#dispatcher.resume();
+    for (; count < BATCH; count++) {
+      const slot = this.#lane.receive();
+      if (slot === NO_SLOT) break;
+      if (pool.view.getInt32(pool.get(slot, START) + 4) === CALL) this.#dispatcher.receive(slot);
+      else this.#agents.wire.receive(slot);
+    }
+    return count;
+  }
+}

@@ -1,0 +1,4 @@
+import { attachThread } from '../src/bus/thread.js';
+import { startIpTcp } from '../src/ip/system.js';
+
+startIpTcp(attachThread());
