@@ -1,7 +1,7 @@
 /** Control links between threads: comlink over a MessagePort for each pair. */
 import type { MessagePort } from 'node:worker_threads';
 import { type Endpoint, expose, transferHandlers, wrap } from 'comlink';
-import { LispmError, type PackedError, packError, unpackError } from '../base/errors.js';
+import { errorCode, LispmError, type PackedError, packError, unpackError } from '../base/errors.js';
 import { THREAD_NAMES, type ThreadId } from './bus.js';
 
 /** Another thread's control API: the same methods, each answering with a promise. */
@@ -27,6 +27,11 @@ export function notLoaded(id: ThreadId): LispmError {
     'ENOTLOADED',
     `${name} is not loaded. Load it with: Load System ${name} :Load Dependencies Yes`,
   );
+}
+
+/** For a call that gives a thread news: one that has died is told everything when it restarts. */
+export function unlessDead(error: unknown): void {
+  if (errorCode(error) !== 'ETHREAD') throw error;
 }
 
 /** One port. comlink never settles a call whose thread has died, so the calls in progress are kept here. */
@@ -65,7 +70,18 @@ class Line {
 /** A thread's links. A link outlives the restart of the thread at its far end. */
 export class Switchboard {
   /** What this thread offers to the others. */
-  readonly api: object = {};
+  readonly #methods: Methods = {};
+  /** A call may come while the thread's system is starting, and then waits for it. */
+  starting: Promise<unknown> | undefined;
+  readonly #api = new Proxy(this.#methods, {
+    get: (methods, name: string) =>
+      methods[name] ??
+      (async (...args: unknown[]) => {
+        await this.starting;
+        if (!methods[name]) throw notLoaded(this.#self);
+        return methods[name](...args);
+      }),
+  });
   readonly #self: ThreadId;
   readonly #lines = new Map<ThreadId, Line>();
   readonly #hangUpListeners: ((peer: ThreadId) => void)[] = [];
@@ -75,18 +91,18 @@ export class Switchboard {
   }
 
   /** Adds an object's methods, those of its class too, to this thread's API. */
-  offer(methods: object): void {
+  offer(methods: object, except?: string): void {
     for (let level = methods; level !== Object.prototype; level = Object.getPrototypeOf(level)) {
       for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(level))) {
-        if (typeof value !== 'function' || name === 'constructor') continue;
-        if (Object.hasOwn(this.api, name)) throw new TypeError(`The ${this.#self} thread offers ${name} twice.`);
-        (this.api as Methods)[name] = value.bind(methods);
+        if (typeof value !== 'function' || name === 'constructor' || name === except) continue;
+        if (Object.hasOwn(this.#methods, name)) throw new TypeError(`The ${this.#self} thread offers ${name} twice.`);
+        this.#methods[name] = value.bind(methods);
       }
     }
   }
 
   connect(peer: ThreadId, port: MessagePort): void {
-    this.#lines.set(peer, new Line(peer, port, this.api));
+    this.#lines.set(peer, new Line(peer, port, this.#api));
     port.once('close', () => {
       for (const listener of this.#hangUpListeners) listener(peer);
     });
@@ -106,7 +122,7 @@ export class Switchboard {
     const method =
       (name: string) =>
       async (...args: unknown[]) => {
-        if (peer === this.#self) return (this.api as Methods)[name]?.(...args);
+        if (peer === this.#self) return this.#api[name]?.(...args);
         const line = this.#lines.get(peer);
         if (!line) throw notLoaded(peer);
         return line.call(name, args);

@@ -2,7 +2,7 @@ import type { Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
-import { errorCode } from '../base/errors.js';
+import { errorCode, errorMessage, LispmError } from '../base/errors.js';
 import { broadcastAddress, localAddresses } from './local-addresses.js';
 import { bindUdp } from './udp.js';
 
@@ -96,4 +96,22 @@ export class ListeningPort {
       if (this.#server && !this.#sockets.has(address)) await this.#add(address).catch(() => undefined);
     }
   }
+}
+
+const LISTEN_FAULTS: Record<string, string> = {
+  EADDRINUSE: 'another program has that port (it is in use)',
+  EACCES:
+    'permission denied. A port below 1024 needs root, or the capability CAP_NET_BIND_SERVICE, or a lower net.ipv4.ip_unprivileged_port_start',
+  EADDRNOTAVAIL: 'that is not an address of this machine',
+};
+
+/** A failure to open a port, in words. */
+export function listenError(cause: unknown, address: string, port: number): Error {
+  if (cause instanceof LispmError) return cause;
+  const code = errorCode(cause) ?? 'EIO';
+  return new LispmError(
+    code,
+    `Cannot listen on ${address} port ${port}: ${LISTEN_FAULTS[code] ?? errorMessage(cause)}.`,
+    { cause },
+  );
 }

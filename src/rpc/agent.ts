@@ -49,3 +49,13 @@ export interface TransportAgent {
   /** The arguments may be encoded later, and must not change until the call ends. */
   start<A, V>(module: ModuleDescription, entry: RemoteEntry<A, V>, args: A, options?: CallOptions): Future<V>;
 }
+
+/** The host at the other end of an agent. Undefined for an embedded agent. */
+export function remoteHost(agent: TransportAgent): RemoteHost | undefined {
+  return agent.host;
+}
+
+/** That host's SYSTEM-TYPE. An embedded agent's other end is the UNIX machine that the node runs on. */
+export function remoteSystemType(agent: TransportAgent): string {
+  return agent.host?.systemType ?? 'UNIX42';
+}

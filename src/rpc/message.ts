@@ -93,7 +93,7 @@ const accepted = xdr.union(
     garbageArguments: 4,
     systemError: 5,
   }),
-  { programMismatch: versions },
+  { success: {}, programMismatch: versions },
   {},
 );
 

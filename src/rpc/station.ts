@@ -14,7 +14,7 @@ import type { Transport, UnixCredential } from './call.js';
 import { Agents, type ProgramVersion } from './client/agents.js';
 import { Wire } from './client/wire.js';
 import { CALL } from './message.js';
-import type { RemoteServer } from './module.js';
+import type { ModuleDescription, RemoteServer } from './module.js';
 import { Dispatcher } from './server/dispatcher.js';
 import { Programs } from './server/programs.js';
 
@@ -80,6 +80,11 @@ export class Station {
 
   get settings(): Settings {
     return this.#agents.settings;
+  }
+
+  /** Those that this thread serves or has called. */
+  get knownModules(): ModuleDescription[] {
+    return [...this.programs.modules, ...this.#agents.called];
   }
 
   onSettings(listener: (settings: Settings) => void): void {

@@ -23,23 +23,31 @@ export interface SystemThreadApi {
   stopSystem(): Promise<void>;
 }
 
-/** The body of a worker file. `start` returns the system's control API, which may have a `stop()`. */
-export function runSystem(start: (context: SystemContext) => object | Promise<object>): void {
+/** Starts a part of a system, and returns its control API. A `stop()` there is called at a halt. */
+export type Starter = (context: SystemContext) => object | Promise<object>;
+
+/** The body of a worker file. */
+export function runSystem(...starters: Starter[]): void {
   const thread = attachThread();
+  const parts: { stop?(): unknown }[] = [];
   let station: Station;
-  let system: { stop?(): unknown } | undefined;
+  const load = async (settings: SettingsSnapshot, stateDirectory: string): Promise<void> => {
+    station = new Station(thread, new Settings(settings));
+    const context = Object.assign(station, { stateDirectory });
+    for (const start of starters) parts.push(await start(context));
+    for (const part of parts) thread.switchboard.offer(part, 'stop');
+  };
   const api: SystemThreadApi = {
     async startSystem(settings, stateDirectory) {
-      station = new Station(thread, new Settings(settings));
-      system = await start(Object.assign(station, { stateDirectory }));
-      thread.switchboard.offer(system);
+      thread.switchboard.starting = load(settings, stateDirectory);
+      await thread.switchboard.starting;
     },
     openForCalls: () => station.open(),
     configureSystem: (settings) => station.configure(new Settings(settings)),
     systemStatistics: () => station.statistics(),
     async stopSystem() {
       await station.finishCalls();
-      await system?.stop?.();
+      for (const part of parts.toReversed()) await part.stop?.();
       station.close();
     },
   };

@@ -20,6 +20,8 @@ export class Agents {
   settings: Settings;
   /** Why no call can be made any more. */
   closed: Error | undefined;
+  /** The modules that calls have been made to. */
+  readonly called = new Set<ModuleDescription>();
   readonly #credentialFor: (hostName: string) => Promise<UnixCredential>;
   readonly #agents = new Map<string, NetworkAgent>();
   readonly #identities = new Map<string, Promise<Authenticator>>();
@@ -105,9 +107,9 @@ class NetworkAgent implements TransportAgent, Route {
   }
 
   start<A, V>(module: ModuleDescription, entry: RemoteEntry<A, V>, args: A, options: CallOptions = {}): Future<V> {
-    const call = new PendingCall<V>(entry as RemoteEntry, args, options);
-    if (!call.isOver) this.#submit(module, call as PendingCall).catch((error) => call.fail(error));
-    return call;
+    const call = new PendingCall(entry as RemoteEntry, args, options);
+    if (!call.isOver) this.#submit(module, call).catch((error) => call.fail(error));
+    return call as Future<V>;
   }
 
   async locate(module: ModuleDescription, signal: AbortSignal): Promise<{ address: string; port: number }> {
@@ -142,10 +144,17 @@ class NetworkAgent implements TransportAgent, Route {
     const credential = await this.#authenticator(module, call);
     if (this.#agents.closed) throw this.#agents.closed;
     if (call.isOver) return;
+    this.#connectionFor(module).submit(call, credential);
+  }
+
+  #connectionFor(module: ModuleDescription): Connection {
     const key = `${module.number} ${module.version}`;
-    const connection = this.#connections.get(key) ?? new Connection(this.#agents.wire, this, module);
+    const known = this.#connections.get(key);
+    if (known) return known;
+    const connection = new Connection(this.#agents.wire, this, module);
     this.#connections.set(key, connection);
-    connection.submit(call, credential);
+    this.#agents.called.add(module);
+    return connection;
   }
 
   /** UNIX authentication is the strictest that we have, so it also stands in for DES. */

@@ -14,7 +14,7 @@ export interface Carrier {
 }
 
 /** A call over the network, with its clock: when it is sent again, and when it is given up. */
-export class PendingCall<V = unknown> extends BasicFuture<V> {
+export class PendingCall extends BasicFuture<unknown> {
   readonly entry: RemoteEntry;
   readonly args: unknown;
   readonly options: CallOptions;

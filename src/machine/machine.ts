@@ -1,0 +1,298 @@
+/** The host thread's model of one Lisp Machine: its world, its systems, its settings and its network. */
+import { EventEmitter } from 'node:events';
+import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
+import { LispmError, registerErrors } from '../base/errors.js';
+import { type Log, type LogEntry, limitFloods } from '../base/log.js';
+import { createBusMemory, openPool, type ThreadId } from '../bus/bus.js';
+import { type Link, notLoaded, Switchboard, unlessDead } from '../bus/links.js';
+import type { IpTcp } from '../ip/system.js';
+import { NamespaceError } from '../namespace/error.js';
+import type { Namespace } from '../namespace/namespace.js';
+import { Settings } from '../namespace/settings.js';
+import { Variables } from '../namespace/variables.js';
+import { type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import type { Portmapper } from '../rpc/portmap/system.js';
+import { Station } from '../rpc/station.js';
+import type { SystemThreadApi } from '../rpc/system.js';
+import type { Pool } from '../xdr/pool.js';
+import { withExportsFile } from './exports.js';
+import { Loader } from './loader.js';
+import { Login } from './login.js';
+import { NetworkInterface } from './network-interface.js';
+import { type Configuration, configure, type MachineOptions } from './options.js';
+import { Ports } from './ports.js';
+import { gatherStatistics, type MachineStatistics } from './statistics.js';
+import type { SystemName, WorkerId } from './systems.js';
+import { packetTracer } from './tracing.js';
+import { MACHINE_TYPES, type MachineType, type World, writeWorld } from './world.js';
+
+registerErrors(NamespaceError);
+
+export interface MachineEvents {
+  log: [entry: LogEntry, thread: ThreadId];
+  /** One line, while tracing is on. */
+  trace: [line: string];
+}
+
+interface ExportsApi {
+  setExports(rules: readonly ExportRule[], options: { lenient: boolean }): void;
+}
+
+export class Machine {
+  readonly configuration: Configuration;
+  readonly type: MachineType;
+  readonly namespace: Namespace;
+  readonly variables: Variables;
+  readonly events = new EventEmitter<MachineEvents>();
+  readonly log: Log = limitFloods((entry) => this.events.emit('log', entry, 'host'));
+  readonly login: Login = new Login(this);
+  readonly network: NetworkInterface;
+  readonly ports: Ports;
+  /** The host thread's own place on the bus, for the library's agents and modules. */
+  readonly station: Station;
+  readonly loader: Loader;
+  /** Settles once the machine has halted, with the failure that halted it or spoiled the halt, if any. */
+  readonly halted: Promise<Error | undefined>;
+  readonly #switchboard = new Switchboard('host');
+  readonly #pool: Pool;
+  /** Threads whose system has been started, and so must hear of changes. */
+  readonly #started = new Set<WorkerId>();
+  #exports: readonly ExportRule[];
+  #isHalting = false;
+  #onHalted!: (failure: Error | undefined) => void;
+
+  private constructor(configuration: Configuration, exports: readonly ExportRule[]) {
+    const bus = createBusMemory();
+    const switchboard = this.#switchboard;
+    const network = switchboard.link<IpTcp>('ip-tcp');
+    this.configuration = configuration;
+    this.type = configuration.world.machine;
+    this.namespace = configuration.namespace;
+    this.variables = new Variables(configuration.world.variables);
+    this.#exports = exports;
+    this.#pool = openPool(bus, 'host');
+    this.halted = new Promise((resolve) => {
+      this.#onHalted = resolve;
+    });
+    this.ports = new Ports(configuration, network, switchboard.link<Portmapper>('rpc'), this.log);
+    this.network = new NetworkInterface({
+      name: MACHINE_TYPES[this.type].interfaceName,
+      network,
+      isLoaded: () => this.#started.has('ip-tcp'),
+      address: () => this.address,
+    });
+    this.station = new Station({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
+    this.station.open();
+    const lifecycle = {
+      start: (id: WorkerId) => this.#start(id),
+      open: (ids: WorkerId[], isRestart: boolean) => this.#open(ids, isRestart),
+      ended: (id: WorkerId) => this.#ended(id),
+      giveUp: (failure: Error) => void this.halt(failure),
+    };
+    this.loader = new Loader(bus, this.#pool, switchboard, lifecycle, this.log);
+    switchboard.offer({
+      log: (entry: LogEntry, thread: ThreadId) => void this.events.emit('log', entry, thread),
+      setPrograms: this.ports.setPrograms.bind(this.ports),
+      isServedByAnother: this.ports.isServedByAnother.bind(this.ports),
+      checkPassword: this.login.checkPassword.bind(this.login),
+      tracePackets: packetTracer(this.station, (line) => this.events.emit('trace', line)),
+    });
+  }
+
+  /**
+   * Boots a world, and loads `systems` with its own, with whatever they need. `prepare` runs before any system
+   * loads: the time to listen for events, or to begin a trace or a capture.
+   */
+  static async boot(
+    options: MachineOptions = {},
+    systems: readonly string[] = [],
+    prepare?: (machine: Machine) => unknown,
+  ): Promise<Machine> {
+    const configuration = await configure(options);
+    const machine = new Machine(configuration, await withExportsFile(configuration.exports, configuration.exportsFile));
+    try {
+      await prepare?.(machine);
+      await machine.loader.load([...configuration.world.systems, ...systems], true);
+    } catch (error) {
+      await machine.halt();
+      throw error;
+    }
+    return machine;
+  }
+
+  /** The loaded systems, in the order of loading. */
+  get systems(): SystemName[] {
+    return this.loader.loaded;
+  }
+
+  get settings(): Settings {
+    return this.station.settings;
+  }
+
+  get exports(): readonly ExportRule[] {
+    return this.#exports;
+  }
+
+  /** Where the node listens, or will. */
+  get address(): string {
+    return this.#addressFor(this.#exports);
+  }
+
+  get isHalting(): boolean {
+    return this.#isHalting;
+  }
+
+  /** Returns the systems that it loaded: none, if this one was loaded already. */
+  loadSystem(name: string, { loadDependencies = false } = {}): Promise<SystemName[]> {
+    return this.loader.load([name], loadDependencies);
+  }
+
+  /** Throws unless these threads' systems are loaded. */
+  require(...ids: WorkerId[]): void {
+    const running = this.loader.running;
+    const missing = ids.find((id) => !running.includes(id));
+    if (missing) throw this.#isHalting ? new LispmError('EHALTED', 'The machine has halted.') : notLoaded(missing);
+  }
+
+  link<Api>(id: ThreadId): Link<Api> {
+    if (id !== 'host') this.require(id);
+    return this.#switchboard.link<Api>(id);
+  }
+
+  /** Sends the namespace, the variables and the user's name, as they are now, to every thread. */
+  async publish(): Promise<void> {
+    const settings = this.#currentSettings();
+    this.station.configure(settings);
+    await Promise.all(
+      this.#stations.map((id) => this.#thread(id).configureSystem(settings.snapshot).catch(unlessDead)),
+    );
+  }
+
+  /** Puts new exports in force, all or none. A function is given the old ones when its turn comes. */
+  setExports(
+    change:
+      | readonly ExportRule[]
+      | ((old: readonly ExportRule[]) => readonly ExportRule[] | Promise<readonly ExportRule[]>),
+  ): Promise<void> {
+    return this.loader.serial.run(async () => {
+      const old = this.#exports;
+      const rules = typeof change === 'function' ? await change(old) : change;
+      await this.#sendExports(rules, false);
+      try {
+        await this.ports.moveTo(this.#addressFor(rules));
+      } catch (error) {
+        await this.#sendExports(old, true);
+        throw error;
+      }
+      this.#exports = rules;
+    });
+  }
+
+  /** What SIGHUP does. */
+  reread(): Promise<void> {
+    return this.setExports((old) => withExportsFile(old, this.configuration.exportsFile));
+  }
+
+  statistics(): Promise<MachineStatistics> {
+    return gatherStatistics(this.loader, this.#switchboard, this.station, this.#pool);
+  }
+
+  /** What Save World would write now. */
+  get world(): World {
+    const { site, address } = this.configuration;
+    const namespace = this.namespace.print({ secrets: false });
+    return {
+      machine: this.type,
+      systems: this.systems,
+      namespace,
+      variables: this.variables.values,
+      exports: this.#exports,
+      site,
+      address,
+    };
+  }
+
+  saveWorld(path: string): Promise<void> {
+    return writeWorld(path, this.world);
+  }
+
+  /** Finishes the calls in progress, flushes, unregisters and ends every thread. It settles as `halted` does. */
+  halt(cause?: Error): Promise<Error | undefined> {
+    if (this.#isHalting) return this.halted;
+    this.#isHalting = true;
+    void this.loader
+      .halt(() => this.#haltSteps())
+      .then((failure) => {
+        this.station.close();
+        this.#started.clear();
+        this.#onHalted(cause ?? failure);
+      });
+    return this.halted;
+  }
+
+  get #stations(): WorkerId[] {
+    return [...this.#started].filter((id) => id !== 'ip-tcp');
+  }
+
+  #thread(id: WorkerId): Link<SystemThreadApi> {
+    return this.#switchboard.link<SystemThreadApi>(id);
+  }
+
+  #currentSettings(): Settings {
+    return new Settings({
+      objects: this.namespace.objects,
+      variables: this.variables.values,
+      localHost: this.configuration.host,
+      user: this.login.user,
+    });
+  }
+
+  #addressFor(rules: readonly ExportRule[]): string {
+    return this.configuration.address ?? (namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
+  }
+
+  async #sendExports(rules: readonly ExportRule[], lenient: boolean): Promise<void> {
+    if (this.#started.has('nfs-server'))
+      await this.#switchboard.link<ExportsApi>('nfs-server').setExports(rules, { lenient });
+  }
+
+  async #start(id: WorkerId): Promise<void> {
+    const isRestart = this.#started.has(id);
+    this.#started.add(id);
+    if (id === 'ip-tcp') return this.network.apply();
+    await this.#thread(id).startSystem(this.settings.snapshot, this.configuration.stateDirectory);
+    if (id === 'nfs-server') await this.#sendExports(this.#exports, isRestart);
+  }
+
+  async #open(ids: WorkerId[], isRestart: boolean): Promise<void> {
+    if (isRestart && ids.includes('ip-tcp')) await this.ports.reopen().catch(unlessDead);
+    if (this.#started.has('rpc') && this.#started.has('ip-tcp')) {
+      await this.ports.open(this.address, this.#started.has('nfs-server')).catch(isRestart ? unlessDead : undefined);
+    }
+    for (const id of ids) if (id !== 'ip-tcp') await this.#thread(id).openForCalls();
+  }
+
+  async #ended(id: WorkerId): Promise<void> {
+    this.#started.delete(id);
+    if (id === 'ip-tcp' || id === 'rpc') await this.ports.close();
+    if (id !== 'ip-tcp') await this.ports.setPrograms(id, []);
+  }
+
+  /** The client goes first, since it may be using this node's own server, and IP-TCP last. */
+  #haltSteps(): (() => Promise<unknown>)[] {
+    const network = this.#switchboard.link<IpTcp>('ip-tcp');
+    const stop = (id: WorkerId): [WorkerId, () => Promise<unknown>] => [id, () => this.#thread(id).stopSystem()];
+    const steps: [WorkerId, () => Promise<unknown>][] = [
+      stop('nfs-client'),
+      ['rpc', () => this.ports.withdraw()],
+      ['ip-tcp', () => network.stopTakingCalls()],
+      ['ip-tcp', () => this.station.finishCalls()],
+      stop('nis-server'),
+      stop('nfs-server'),
+      stop('rpc'),
+      ['ip-tcp', () => network.stop()],
+    ];
+    const living = steps.filter(([id]) => this.loader.threads.worker(id));
+    return [...living.map(([, step]) => step), () => this.login.close()];
+  }
+}

@@ -1,0 +1,102 @@
+/** The host's model of its network interface. The settings live here, and IP-TCP applies them while it is loaded. */
+import { resolve } from 'node:path';
+import { ANY_ADDRESS } from '../base/address.js';
+import type { Link } from '../bus/links.js';
+import { checkConditions, MTU, type NetworkConditions, PERFECT_NETWORK } from '../ip/conditions.js';
+import { localAddresses } from '../ip/local-addresses.js';
+import type { InterfaceStatistics, IpTcp } from '../ip/system.js';
+
+export interface InterfaceStatus extends InterfaceStatistics {
+  name: string;
+  addresses: string[];
+  mtu: number;
+  up: boolean;
+  conditions: NetworkConditions;
+  tracing: boolean;
+  captureFile: string | undefined;
+}
+
+/** What the interface needs of the machine. */
+export interface InterfaceHost {
+  readonly name: string;
+  readonly network: Link<IpTcp>;
+  isLoaded(): boolean;
+  address(): string;
+}
+
+export class NetworkInterface {
+  readonly #host: InterfaceHost;
+  #up = true;
+  #conditions = PERFECT_NETWORK;
+  #tracing = false;
+  #capture: { file: string; isBegun: boolean } | undefined;
+
+  constructor(host: InterfaceHost) {
+    this.#host = host;
+  }
+
+  /** Throws unless IP-TCP is loaded. */
+  async status(): Promise<InterfaceStatus> {
+    const address = this.#host.address();
+    return {
+      name: this.#host.name,
+      addresses: address === ANY_ADDRESS ? localAddresses() : [address],
+      mtu: MTU,
+      up: this.#up,
+      conditions: this.#conditions,
+      tracing: this.#tracing,
+      captureFile: this.#capture?.file,
+      ...(await this.#host.network.interfaceStatistics()),
+    };
+  }
+
+  async setUp(up: boolean): Promise<void> {
+    this.#up = up;
+    await this.#network?.setUp(up);
+  }
+
+  /** Changes the conditions that are given, and returns them all. The random sequence starts again from the seed. */
+  async setConditions(changes: { [K in keyof NetworkConditions]?: number | undefined }): Promise<NetworkConditions> {
+    const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+    const conditions = { ...this.#conditions, ...Object.fromEntries(given) };
+    checkConditions(conditions);
+    this.#conditions = conditions;
+    await this.#network?.setConditions(conditions);
+    return conditions;
+  }
+
+  /** While it is on, the machine emits a `trace` event for each packet. */
+  async setTracing(on: boolean): Promise<void> {
+    this.#tracing = on;
+    await this.#network?.setTracing(on);
+    await this.#network?.flushTrace();
+  }
+
+  /** Settles when every packet so far has had its `trace` event. */
+  async flushTrace(): Promise<void> {
+    if (this.#tracing) await this.#network?.flushTrace();
+  }
+
+  /** Writes every packet to a pcap file, or stops. */
+  async setCapture(path: string | undefined): Promise<void> {
+    const file = path === undefined ? undefined : resolve(path);
+    await this.#network?.setCapture(file);
+    this.#capture = file === undefined ? undefined : { file, isBegun: this.#host.isLoaded() };
+  }
+
+  /** Gives a new IP-TCP thread the settings. */
+  async apply(): Promise<void> {
+    const { network } = this.#host;
+    await Promise.all([
+      network.setUp(this.#up),
+      network.setConditions(this.#conditions),
+      network.setTracing(this.#tracing),
+      network.setCapture(this.#capture?.file, this.#capture?.isBegun),
+    ]);
+    if (this.#capture) this.#capture.isBegun = true;
+  }
+
+  get #network(): Link<IpTcp> | undefined {
+    return this.#host.isLoaded() ? this.#host.network : undefined;
+  }
+}

@@ -1,0 +1,103 @@
+/** What a machine is told at boot, and how that is checked and joined with its world. */
+import { lookup } from 'node:dns/promises';
+import { homedir, hostname } from 'node:os';
+import { isAbsolute, join, resolve } from 'node:path';
+import { ANY_ADDRESS, parseAddress } from '../base/address.js';
+import { LispmError } from '../base/errors.js';
+import { readTextFile } from '../base/text.js';
+import { Namespace } from '../namespace/namespace.js';
+import type { ExportRule } from '../nfs/server/exports/rules.js';
+import type { PortOptions } from './ports.js';
+import { MACHINE_TYPES, type MachineType, readWorld, type SiteOptions, shippedWorld, type World } from './world.js';
+
+export interface MachineOptions extends PortOptions, SiteOptions {
+  /** A world file. The default is the shipped world of the machine type. */
+  readonly world?: string | undefined;
+  /** The default is the world's, or Ivory. */
+  readonly machine?: MachineType | undefined;
+  /** A namespace file, in place of the world's namespace. */
+  readonly namespace?: string | undefined;
+  /** This node's name. The default is this machine's. */
+  readonly host?: string | undefined;
+  /** The address to listen at. The default is loopback, or every address once an export names another host. */
+  readonly address?: string | undefined;
+  /** The state folder. The default is `$XDG_STATE_HOME/lispm`. */
+  readonly state?: string | undefined;
+  /** A file in the form of exports(5). */
+  readonly exportsFile?: string | undefined;
+  /** @internal Rules beside those of the file. Each replaces the world's for its directory. */
+  readonly exports?: readonly ExportRule[] | undefined;
+}
+
+export interface Configuration extends PortOptions {
+  readonly worldFile: string;
+  readonly world: World;
+  readonly namespace: Namespace;
+  readonly host: string;
+  readonly address: string | undefined;
+  readonly stateDirectory: string;
+  readonly exportsFile: string | undefined;
+  readonly exports: readonly ExportRule[];
+  readonly site: SiteOptions;
+}
+
+export function defaultStateDirectory(): string {
+  const given = process.env.XDG_STATE_HOME;
+  return join(given && isAbsolute(given) ? given : join(homedir(), '.local', 'state'), 'lispm');
+}
+
+export async function configure(options: MachineOptions): Promise<Configuration> {
+  const type = machineType(options.machine);
+  const worldFile = options.world ?? shippedWorld(type ?? 'ivory');
+  const world = await readWorld(worldFile);
+  if (type && type !== world.machine) {
+    const [saved, asked] = [MACHINE_TYPES[world.machine].name, MACHINE_TYPES[type].name];
+    throw new LispmError('EWORLD', `The world ${worldFile} is for a ${saved}, and cannot boot on a ${asked}.`);
+  }
+  const address = options.address ?? world.address;
+  const nisSource = options.nisSource ?? world.site.nisSource;
+  const added = options.exports ?? [];
+  return {
+    worldFile,
+    world,
+    namespace: await loadNamespace(options.namespace, world),
+    host: options.host ?? hostname().replace(/\..*/, '').toUpperCase(),
+    address: address === undefined ? undefined : await listeningAddress(address),
+    portmapPort: checkPort('portmapper', options.portmapPort),
+    nfsPort: checkPort('NFS', options.nfsPort),
+    stateDirectory: resolve(options.state ?? defaultStateDirectory()),
+    exportsFile: options.exportsFile === undefined ? undefined : resolve(options.exportsFile),
+    exports: [...world.exports.filter((old) => !added.some(({ directory }) => directory === old.directory)), ...added],
+    site: {
+      nisDomain: options.nisDomain ?? world.site.nisDomain,
+      nisSource: nisSource === undefined ? undefined : resolve(nisSource),
+      time: options.time ?? world.site.time,
+    },
+  };
+}
+
+function machineType(given: string | undefined): MachineType | undefined {
+  const type = given === undefined ? undefined : String(given).toLowerCase();
+  if (type === undefined || Object.hasOwn(MACHINE_TYPES, type)) return type as MachineType | undefined;
+  throw new LispmError('EINVAL', `The machine type must be 3600 or ivory, not ${given}.`);
+}
+
+async function loadNamespace(file: string | undefined, world: World): Promise<Namespace> {
+  if (file === undefined) return Namespace.parse(world.namespace, "the world's namespace");
+  const namespace = Namespace.parse(await readTextFile(file, 'the namespace'), file);
+  namespace.fileName = resolve(file);
+  return namespace;
+}
+
+function checkPort(what: string, port: number | undefined): number | undefined {
+  if (port === undefined || (Number.isInteger(port) && port >= 0 && port <= 0xffff)) return port;
+  throw new LispmError('EINVAL', `The ${what} port must be a whole number from 0 to 65535, not ${port}.`);
+}
+
+async function listeningAddress(given: string): Promise<string> {
+  if (given === '*') return ANY_ADDRESS;
+  if (parseAddress(given) !== undefined) return given;
+  const found = /^[a-z][\w.-]*$/i.test(given) ? await lookup(given, { family: 4 }).catch(() => undefined) : undefined;
+  if (found) return found.address;
+  throw new LispmError('EINVAL', `Cannot listen on ${given}: it is not an IPv4 address, or a name for one.`);
+}

@@ -1,0 +1,92 @@
+/** The worker threads of one machine: starting them, linking each to every other, and noticing when one dies. */
+import { MessageChannel, Worker } from 'node:worker_threads';
+import { transfer } from 'comlink';
+import { type BusMemory, threadNumber } from '../bus/bus.js';
+import type { Link, Switchboard } from '../bus/links.js';
+import type { ThreadData, WiringApi } from '../bus/thread.js';
+import type { Pool } from '../xdr/pool.js';
+import type { WorkerId } from './systems.js';
+
+/** Most flags of the process, such as --eval, would stop a worker from starting. */
+const INHERITED_FLAGS = /^--(cpu-prof|heap-prof|enable-source-maps$)/;
+/** Packets live in the pool, so little survives a collection, and a small nursery keeps memory flat. */
+const YOUNG_GENERATION_MB = 12;
+
+export class Threads {
+  readonly #bus: BusMemory;
+  readonly #pool: Pool;
+  readonly #switchboard: Switchboard;
+  readonly #onDeath: (id: WorkerId, cause: unknown) => void;
+  readonly #workers = new Map<WorkerId, Worker>();
+  readonly #linked = new Set<WorkerId>();
+
+  constructor(bus: BusMemory, pool: Pool, switchboard: Switchboard, onDeath: (id: WorkerId, cause: unknown) => void) {
+    this.#bus = bus;
+    this.#pool = pool;
+    this.#switchboard = switchboard;
+    this.#onDeath = onDeath;
+  }
+
+  worker(id: WorkerId): Worker | undefined {
+    return this.#workers.get(id);
+  }
+
+  /** The thread begins loading its code, which several can do at once. */
+  spawn(id: WorkerId): void {
+    const { port1, port2 } = new MessageChannel();
+    const workerData: ThreadData = { id, bus: this.#bus, hostPort: port2 };
+    const worker = new Worker(new URL(`../../workers/${id}.js`, import.meta.url), {
+      name: id,
+      workerData,
+      transferList: [port2],
+      execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    });
+    let cause: unknown;
+    worker.on('error', (error) => {
+      cause = error;
+    });
+    worker.once('exit', (status) => {
+      this.#pool.reclaim(threadNumber(id));
+      if (this.#forget(id, worker)) this.#onDeath(id, cause ?? `it exited with status ${status}`);
+    });
+    this.#workers.set(id, worker);
+    this.#switchboard.connect(id, port1);
+  }
+
+  /** Hands the thread a port to each of the others. */
+  async link(id: WorkerId): Promise<void> {
+    const connections = [...this.#linked].flatMap((peer) => {
+      const { port1, port2 } = new MessageChannel();
+      // A peer that dies meanwhile is linked again when it restarts.
+      const farEnd = this.#wiring(peer)
+        .connectThread(id, transfer(port2, [port2] as never))
+        .catch(() => undefined);
+      return [farEnd, this.#wiring(id).connectThread(peer, transfer(port1, [port1] as never))];
+    });
+    this.#linked.add(id);
+    await Promise.all(connections);
+  }
+
+  /** Ends a thread on purpose. To the others, its system is then not loaded. */
+  async end(id: WorkerId): Promise<void> {
+    const worker = this.#workers.get(id);
+    if (worker) this.#forget(id, worker);
+    this.#switchboard.disconnect(id);
+    for (const peer of this.#linked)
+      this.#wiring(peer)
+        .disconnectThread(id)
+        .catch(() => undefined);
+    await worker?.terminate();
+  }
+
+  #forget(id: WorkerId, worker: Worker): boolean {
+    if (this.#workers.get(id) !== worker) return false;
+    this.#linked.delete(id);
+    return this.#workers.delete(id);
+  }
+
+  #wiring(id: WorkerId): Link<WiringApi> {
+    return this.#switchboard.link<WiringApi>(id);
+  }
+}

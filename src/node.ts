@@ -1,0 +1,129 @@
+/** The library's face of a machine. */
+import type { LogEntry } from './base/log.js';
+import type { LoginOptions } from './machine/login.js';
+import { Machine } from './machine/machine.js';
+import type { MachineOptions } from './machine/options.js';
+import type { SystemName } from './machine/systems.js';
+import type { UnixNameLookupAccessPath } from './names/access-path.js';
+import type { VariableValue } from './namespace/variables.js';
+import type { TransportAgent } from './rpc/agent.js';
+import type { Transport } from './rpc/call.js';
+import { EmbeddedAgent } from './rpc/client/embedded-agent.js';
+import type { RemoteServer } from './rpc/module.js';
+
+export interface BootOptions extends MachineOptions {
+  /** Systems to load beside the world's, with whatever they need. */
+  readonly systems?: readonly string[] | undefined;
+  /** Hears of mounts, refusals and faults. */
+  readonly onLog?: ((entry: LogEntry) => void) | undefined;
+}
+
+export interface AgentOptions {
+  /** The server's port, in place of asking the host's portmapper. */
+  readonly port?: number | undefined;
+}
+
+export interface NodePorts {
+  /** Where this node's portmapper answers, and every other program too. */
+  readonly portmap: number | undefined;
+  readonly nfs: number | undefined;
+}
+
+export class LispmNode {
+  readonly #machine: Machine;
+
+  /** @internal */
+  constructor(machine: Machine) {
+    this.#machine = machine;
+  }
+
+  /** @internal */
+  get machine(): Machine {
+    return this.#machine;
+  }
+
+  /** The loaded systems, in the order of loading. */
+  get systems(): SystemName[] {
+    return this.#machine.systems;
+  }
+
+  /** Each is undefined until the systems that open it are loaded. */
+  get ports(): NodePorts {
+    const { status } = this.#machine.ports;
+    return { portmap: status?.portmapPort, nfs: status?.nfsPort };
+  }
+
+  /** Returns the systems that it loaded: none, if this one was loaded already. */
+  loadSystem(name: string, options?: { loadDependencies?: boolean }): Promise<SystemName[]> {
+    return this.#machine.loadSystem(name, options);
+  }
+
+  /** Serves a module on this node's ports, until a halt or a call of what this returns. */
+  async serve(server: RemoteServer): Promise<() => Promise<void>> {
+    this.#machine.require('rpc', 'ip-tcp');
+    return this.#machine.station.serve(server);
+  }
+
+  hostUdpTransportAgent(host: string, options?: AgentOptions): TransportAgent {
+    return this.#agent(host, 'udp', options);
+  }
+
+  hostTcpTransportAgent(host: string, options?: AgentOptions): TransportAgent {
+    return this.#agent(host, 'tcp', options);
+  }
+
+  /** An agent for the modules given to `serve`, which calls them without the network. */
+  embeddedTransportAgent(): TransportAgent {
+    return new EmbeddedAgent(this.#machine.station.programs);
+  }
+
+  hostUnixNameLookupAccessPath(host: string): UnixNameLookupAccessPath {
+    return this.#machine.login.accessPath(host);
+  }
+
+  /** Empties the caches of name lookup. `forget` also drops the access paths, and the passwords accepted. */
+  resetAllUnixNameLookupAccessPaths(forget = false): Promise<void> {
+    return this.#machine.login.resetAccessPaths(forget);
+  }
+
+  /** The password is checked at the first use of each host. */
+  login(user: string, options?: LoginOptions): Promise<void> {
+    return this.#machine.login.login(user, options);
+  }
+
+  logout(): Promise<void> {
+    return this.#machine.login.logout();
+  }
+
+  /** `name` is the Lisp name, such as `rpc:*udp-call-timeout*`. */
+  getVariable(name: string): VariableValue {
+    return this.#machine.variables.get(name);
+  }
+
+  async setVariable(name: string, value: VariableValue): Promise<void> {
+    this.#machine.variables.set(name, value);
+    await this.#machine.publish();
+  }
+
+  /** Finishes the calls in progress and frees everything. It rejects if the node failed or could not flush. */
+  async halt(): Promise<void> {
+    const failure = await this.#machine.halt();
+    if (failure) throw failure;
+  }
+
+  #agent(host: string, transport: Transport, options: AgentOptions = {}): TransportAgent {
+    const { port } = options;
+    if (port !== undefined && !(Number.isInteger(port) && port > 0 && port <= 0xffff)) {
+      throw new RangeError(`A port must be a whole number from 1 to 65535, not ${port}.`);
+    }
+    this.#machine.require('rpc', 'ip-tcp');
+    return this.#machine.station.agent(host, transport, options);
+  }
+}
+
+/** Boots a node. It keeps the process alive until it is halted. */
+export async function boot({ systems, onLog, ...options }: BootOptions = {}): Promise<LispmNode> {
+  return new LispmNode(
+    await Machine.boot(options, systems, ({ events }) => onLog && events.on('log', (entry) => onLog(entry))),
+  );
+}

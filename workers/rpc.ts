@@ -1,0 +1,4 @@
+import { Portmapper } from '../src/rpc/portmap/system.js';
+import { runSystem } from '../src/rpc/system.js';
+
+runSystem(Portmapper.start);
