@@ -45,7 +45,7 @@ export class Machine {
   readonly variables: Variables;
   readonly events = new EventEmitter<MachineEvents>();
   readonly log: Log = limitFloods((entry) => this.events.emit('log', entry, 'host'));
-  readonly login: Login = new Login(this);
+  readonly login: Login = new Login(this as ConstructorParameters<typeof Login>[0]);
   readonly network: NetworkInterface;
   readonly ports: Ports;
   /** The host thread's own place on the bus, for the library's agents and modules. */
