@@ -1,10 +1,11 @@
 /** The NFS and MOUNT programs over one volume, apart from the thread and the network that they run on. */
 import type { Log } from '../../base/log.js';
+import { Serial } from '../../base/serial.js';
 import type { Settings } from '../../namespace/settings.js';
 import type { RemoteServer } from '../../rpc/module.js';
 import type { MountEntry } from '../protocol/index.js';
-import { HostNames, type OnBadRule, refuseBadRule } from './exports/hosts.js';
-import type { ExportRule } from './exports/rules.js';
+import { HostNames, type OnBadRule } from './exports/hosts.js';
+import { type ExportRule, isSameRule } from './exports/rules.js';
 import { MountService } from './mount.js';
 import { nfs2Server } from './nfs2.js';
 import { nfs3Server } from './nfs3.js';
@@ -23,7 +24,7 @@ export class NfsService {
   readonly #mount: MountService;
   readonly #log: Log;
   /** Resolving names takes time, and changes must take effect in the order in which they were asked for. */
-  #lastChange: Promise<unknown> = Promise.resolve();
+  readonly #changes = new Serial();
 
   constructor(options: VolumeOptions) {
     this.#log = options.log;
@@ -42,13 +43,17 @@ export class NfsService {
   }
 
   setExports(rules: readonly ExportRule[], settings: Settings, { lenient }: SetExportsOptions = {}): Promise<void> {
-    const onBadRule = lenient ? this.#warn : refuseBadRule;
-    return this.#inTurn(() => this.#volume.exports.replace(rules, new HostNames(settings), onBadRule));
+    // A rule in force whose directory has gone must not stand in the way of withdrawing another.
+    const onBadRule: OnBadRule = (error, rule) => {
+      if (!lenient && !this.rules.some((old) => isSameRule(old, rule))) throw error;
+      this.#warn(error, rule);
+    };
+    return this.#changes.run(() => this.#volume.exports.replace(rules, new HostNames(settings), onBadRule));
   }
 
   /** For a change of the namespace, which may give a host in the rules another address. */
   resolveHosts(settings: Settings): Promise<void> {
-    return this.#inTurn(() => this.#volume.exports.resolveHosts(new HostNames(settings), this.#warn));
+    return this.#changes.run(() => this.#volume.exports.resolveHosts(new HostNames(settings), this.#warn));
   }
 
   close(): Promise<void> {
@@ -56,10 +61,4 @@ export class NfsService {
   }
 
   readonly #warn: OnBadRule = ({ message }) => this.#log({ level: 'warn', event: 'exports', message });
-
-  #inTurn(change: () => Promise<void>): Promise<void> {
-    const done = this.#lastChange.then(change);
-    this.#lastChange = done.catch(() => undefined);
-    return done;
-  }
 }

@@ -106,6 +106,15 @@ describe('a set of exports', () => {
     expect((await nfs.create(root, 'still')).status).toBe('OK');
   });
 
+  test('can lose a rule while the directory of another is missing', async () => {
+    const { server, nfs, root, put, path, directory } = await serve();
+    put('gone/f');
+    await server.setExports([...exportRules(directory), ...exportRules(path('gone'))]);
+    fs.rmSync(path('gone'), { recursive: true });
+    await server.setExports(exportRules(path('gone')));
+    expect(await nfs.statusOf(root)).toBe('STALE');
+  });
+
   test('that is restored leniently logs a missing directory, and serves it when it is back', async () => {
     const { server, nfs, put, path } = await serve();
     await server.setExports(exportRules(path('later'), { squash: 'none' }), { lenient: true });

@@ -10,9 +10,9 @@ const MAX_NAMED_CALLERS = 4096;
 const MAX_LOOKUPS_AT_ONCE = 32;
 
 /** Takes the error of a rule that cannot be put in force. If it returns, the rule matches no host. */
-export type OnBadRule = (error: ExportsError) => void;
+export type OnBadRule = (error: ExportsError, rule: ExportRule) => void;
 
-export function refuseBadRule(error: ExportsError): never {
+function refuseBadRule(error: ExportsError): never {
   throw error;
 }
 
@@ -145,7 +145,10 @@ export class AllowedHosts {
       const addresses = await this.#names.addressesOf(pattern.name);
       for (const address of addresses) this.#networks.push({ rule, address: addressNumber(address), mask: ONE_HOST });
       if (addresses.length > 0) return;
-      onBadRule(ruleError(rule, `neither the namespace nor the resolver has an address for the host ${pattern.name}`));
+      onBadRule(
+        ruleError(rule, `neither the namespace nor the resolver has an address for the host ${pattern.name}`),
+        rule,
+      );
     }
   }
 }

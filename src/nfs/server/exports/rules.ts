@@ -110,3 +110,7 @@ export function formatRule(rule: ExportRule): string {
   if (rule.anonGid !== NOBODY) options.push(`anongid=${rule.anonGid}`);
   return `${rule.hosts}(${options.join(',')})`;
 }
+
+export function isSameRule(a: ExportRule, b: ExportRule): boolean {
+  return a.directory === b.directory && formatRule(a) === formatRule(b);
+}

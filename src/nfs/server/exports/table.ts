@@ -60,7 +60,7 @@ export class ExportTable {
     const exports = new Map<number, Export>();
     for (const [directory, itsRules] of byDirectory(rules.map(checkRule))) {
       const place = this.#examine(directory);
-      if (place.fault) onBadRule(ruleError(itsRules[0], place.fault));
+      if (place.fault) for (const rule of itsRules) onBadRule(ruleError(rule, place.fault), rule);
       if (place.realPath === undefined) continue;
       const { realPath, device } = place;
       const signer = new HandleSigner(this.#state.key, directory);
@@ -130,8 +130,8 @@ export class ExportTable {
   }
 }
 
-function byDirectory(rules: readonly ExportRule[]): Map<string, [ExportRule, ...ExportRule[]]> {
-  const groups = new Map<string, [ExportRule, ...ExportRule[]]>();
+function byDirectory(rules: readonly ExportRule[]): Map<string, ExportRule[]> {
+  const groups = new Map<string, ExportRule[]>();
   for (const rule of rules) {
     const directory = resolve(rule.directory);
     const group = groups.get(directory);

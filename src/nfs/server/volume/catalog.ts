@@ -9,7 +9,7 @@ import { childPath } from '../host/anchor.js';
 import type { FileStatus } from '../host/status.js';
 import type { InodeTable } from '../state/inode-table.js';
 
-const MAX_KNOWN_FILES = 50_000;
+const MAX_KNOWN_FILES = 32_768;
 /** For a file with more names than this, the others are searched for. */
 const MAX_PLACES = 4;
 const MAX_DEPTH = 2048;

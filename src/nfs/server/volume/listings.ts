@@ -1,5 +1,6 @@
 /** Listing directories a page at a time. A directory is scanned once for a whole listing, not once for each page. */
 import { LRUCache } from 'lru-cache';
+import { Serial } from '../../../base/serial.js';
 import type { Time3 } from '../../protocol/index.js';
 import type { Disk } from '../disk.js';
 import { NotYet, Refusal, statusOf } from '../failure.js';
@@ -12,7 +13,7 @@ import { demand, may, READ, SEARCH } from './permissions.js';
 import type { Visit } from './visit.js';
 
 const MAX_CACHED_NAMES = 500_000;
-const MAX_CACHED_DIRECTORIES = 256;
+const MAX_CACHED_DIRECTORIES = 64;
 /** A directory larger than this is scanned in the disk pool. */
 const LARGE_BYTES = 64 << 10;
 /** A change this soon after another may leave a directory's time as it was: FAT counts in two seconds. */
@@ -61,7 +62,7 @@ export class Listings {
     maxSize: MAX_CACHED_NAMES,
     sizeCalculation: ({ listing }) => Math.min(listing.names.length, MAX_CACHED_NAMES / 2),
   });
-  #lastLargeScan: Promise<unknown> = Promise.resolve();
+  readonly #largeScans = new Serial();
 
   constructor(parts: Parts, disk: Disk, seed: number) {
     this.#parts = parts;
@@ -138,16 +139,14 @@ export class Listings {
     const call = scope.current;
     const anchor = directory.anchor.child('.');
     if (!anchor) throw new Refusal('STALE');
-    const scanned = this.#lastLargeScan
-      .then(async () => {
+    return this.#largeScans
+      .run(async () => {
         const scan = this.#scans.get(directory.file);
         if (scan && scan.asOf >= call) return;
         const keep = this.#beginScan(directory.file, anchor.status());
         keep(await this.#disk.run('listDirectory', { path: anchor.path, seed: this.#seed }));
       })
       .finally(() => anchor.close());
-    this.#lastLargeScan = scanned.catch(() => undefined);
-    return scanned;
   }
 }
 

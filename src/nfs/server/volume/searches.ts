@@ -1,4 +1,5 @@
 /** Searches for lost files, one at a time. The files that are missed meanwhile share the next walk of their export. */
+import { Serial } from '../../../base/serial.js';
 import type { Disk } from '../disk.js';
 import type { Export } from '../exports/table.js';
 import type { Quest } from '../host/search.js';
@@ -19,7 +20,7 @@ export class Searches {
   readonly #sought = new Map<KnownFile, Promise<void>>();
   readonly #leads = new WeakMap<KnownFile, string>();
   readonly #lostUntil = new WeakMap<KnownFile, number>();
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #walks = new Serial();
 
   constructor(disk: Disk, hidden: string) {
     this.#disk = disk;
@@ -53,9 +54,8 @@ export class Searches {
 
   #queue(root: string): Walk {
     const quests = new Map<KnownFile, Quest>();
-    const walk = { quests, done: this.#last.then(() => this.#walk(root, quests)) };
+    const walk = { quests, done: this.#walks.run(() => this.#walk(root, quests)) };
     this.#waiting.set(root, walk);
-    this.#last = walk.done.catch(() => undefined);
     return walk;
   }
 
