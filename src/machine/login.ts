@@ -2,6 +2,7 @@
 import { LispmError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { DiskPool } from '../bus/disk-pool.js';
+import type { Link } from '../bus/links.js';
 import { UnixNameLookupAccessPath } from '../names/access-path.js';
 import type { NamesApi, PasswordCheck } from '../names/api.js';
 import { readPasswordField } from '../names/password-field.js';
@@ -33,7 +34,7 @@ interface Surroundings {
   readonly settings: Settings;
   readonly log: Log;
   publish(): Promise<void>;
-  link<Api>(id: 'rpc'): Api;
+  link<Api>(id: 'rpc'): Link<Api>;
 }
 
 /** One login, from Login to Logout. */
@@ -77,7 +78,7 @@ export class Login {
 
   accessPath(hostName: string): UnixNameLookupAccessPath {
     const { name } = this.#machine.settings.host(hostName);
-    const names = (): NamesApi => this.#machine.link<NamesApi>('rpc');
+    const names = (): Link<NamesApi> => this.#machine.link<NamesApi>('rpc');
     const path = this.#accessPaths.get(canonical(name)) ?? new UnixNameLookupAccessPath(name, names);
     this.#accessPaths.set(canonical(name), path);
     return path;

@@ -1,5 +1,6 @@
 /** The library's view of name lookup for one host. */
 import { isIPv4 } from 'node:net';
+import type { Link } from '../bus/links.js';
 import { parseId } from '../namespace/values.js';
 import type { Answer, Found, IndexName, NamesApi } from './api.js';
 import type { GroupEntry, HostEntry, PasswdEntry } from './entries.js';
@@ -8,10 +9,10 @@ import type { GroupEntry, HostEntry, PasswdEntry } from './entries.js';
 export class UnixNameLookupAccessPath {
   /** The host's name in the namespace, or the name or address that was given. */
   readonly host: string;
-  readonly #names: () => NamesApi;
+  readonly #names: () => Link<NamesApi>;
 
   /** @internal */
-  constructor(host: string, names: () => NamesApi) {
+  constructor(host: string, names: () => Link<NamesApi>) {
     this.host = host;
     this.#names = names;
   }
@@ -22,7 +23,8 @@ export class UnixNameLookupAccessPath {
     if (isId && parseId(String(key)) === undefined) throw new RangeError(`${key} is not a ${index}.`);
     if (!isId && typeof key !== 'string') throw new TypeError(`The ${index} must be a string, not ${key}.`);
     if (index === 'address' && !isIPv4(String(key))) throw new RangeError(`${key} is not an IPv4 address.`);
-    return this.#names().lookUpName(this.host, index, String(isId ? parseId(String(key)) : key));
+    const text = String(isId ? parseId(String(key)) : key);
+    return this.#names().lookUpName(this.host, index, text) as Promise<Answer<Found[I]>>;
   }
 
   usernameToPasswd(username: string): Promise<PasswdEntry | undefined> {

@@ -1,5 +1,5 @@
 /** The host's own passwd, group and hosts files, read over NFS. */
-import { errorMessage, LispmError } from '../base/errors.js';
+import { errorCode, errorMessage, LispmError } from '../base/errors.js';
 import type { UnixCredential } from '../rpc/call.js';
 import type { LookupContext } from './context.js';
 import { decodeLines, type NisRule, parseNisRule } from './entries.js';
@@ -8,7 +8,7 @@ import { Outage, rememberedEach } from './memory.js';
 import { checkSwitch, type Source } from './source.js';
 
 /** A host that takes longer than this over one file is passed over. */
-export const FILE_PATIENCE_MS = 5000;
+const FILE_PATIENCE_MS = 5000;
 
 interface HostFile {
   readonly table: Table;
@@ -71,7 +71,7 @@ export class FileSource implements Source {
   async #load(database: DatabaseName): Promise<HostFile> {
     const path = this.#pathOf(database);
     const lines = await this.readLines(path).catch((cause) => {
-      throw new LispmError('EIO', `cannot read ${path}: ${errorMessage(cause)}`, { cause });
+      throw new LispmError(errorCode(cause) ?? 'EIO', `cannot read ${path}: ${errorMessage(cause)}`, { cause });
     });
     return { table: Table.ofLines(database, lines), rules: lines.flatMap((line) => parseNisRule(line) ?? []) };
   }

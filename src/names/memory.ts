@@ -1,21 +1,30 @@
 /** How long name lookup remembers what it has learnt, and that a source is down. */
 import { LRUCache } from 'lru-cache';
+import { errorCode } from '../base/errors.js';
 
-export const ANSWER_LIFETIME_MS = 10 * 60_000;
-export const FAILURE_LIFETIME_MS = 60_000;
+const ANSWER_LIFETIME_MS = 10 * 60_000;
+const FAILURE_LIFETIME_MS = 60_000;
+
+/** A system that is not loaded may be loaded at any moment, and costs no time to ask. */
+function lifetimeOf(failure: unknown): number {
+  return errorCode(failure) === 'ENOTLOADED' ? 0 : FAILURE_LIFETIME_MS;
+}
 
 /** Calls `load` once for all who ask, and again only when its result, or its failure, has grown old. */
 export function remembered<T>(load: () => Promise<T>): () => Promise<T> {
   let result: Promise<T> | undefined;
   let expires = 0;
-  const keepFor = (lifetime: number) => (): void => {
+  const keepFor = (lifetime: number): void => {
     expires = Date.now() + lifetime;
   };
   return () => {
     if (result && Date.now() < expires) return result;
     expires = Number.POSITIVE_INFINITY;
     result = load();
-    result.then(keepFor(ANSWER_LIFETIME_MS), keepFor(FAILURE_LIFETIME_MS));
+    result.then(
+      () => keepFor(ANSWER_LIFETIME_MS),
+      (failure) => keepFor(lifetimeOf(failure)),
+    );
     return result;
   };
 }
@@ -42,7 +51,7 @@ export class Outage {
   /** Returns `error`, to be thrown. */
   begin(error: unknown): unknown {
     this.#error = error;
-    this.#ends = Date.now() + FAILURE_LIFETIME_MS;
+    this.#ends = Date.now() + lifetimeOf(error);
     return error;
   }
 

@@ -1,14 +1,14 @@
 /** Finding the NIS server of a host's domain: by asking the host's ypbind, and only then from YP-DOMAIN-SERVER. */
 import { formatAddress, isLoopback } from '../../base/address.js';
 import { asBuffer } from '../../base/bytes.js';
-import { errorMessage, LispmError } from '../../base/errors.js';
+import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
 import type { CallOptions } from '../../rpc/agent.js';
 import type { Stubs } from '../../rpc/module.js';
 import type { LookupContext } from '../context.js';
 import { ypbind, ypserv } from './protocol.js';
 
 /** Long enough for a call to be sent three times on the usual schedule. */
-export const NIS_PATIENCE_MS = 3500;
+const NIS_PATIENCE_MS = 3500;
 
 export interface Binding {
   readonly server: string;
@@ -23,6 +23,7 @@ export async function bind(context: LookupContext, domain: string): Promise<Bind
   const { settings, host } = context;
   const reasons: string[] = [];
   const failed = (step: string) => (cause: unknown) => {
+    if (errorCode(cause) === 'ENOTLOADED') throw cause;
     reasons.push(`${step}: ${errorMessage(cause).replace(/\.$/, '')}`);
     return undefined;
   };

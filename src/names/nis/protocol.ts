@@ -41,6 +41,7 @@ export const ypserv = defineRemoteModule({
   name: 'NIS',
   number: 100_004,
   version: 2,
+  confidential: true,
   entries: {
     null: defineRemoteEntry({ number: 0 }),
     domain: defineRemoteEntry({ number: 1, arguments: domain, values: xdr.bool }),
