@@ -1,4 +1,5 @@
 /** The kinds of value that a command's arguments take. */
+import { hostNames, localFiles } from './completers.js';
 import type { CompletionContext } from './context.js';
 import { series } from './layout.js';
 import { cite, readName } from './matching.js';
@@ -108,7 +109,7 @@ export function restOfLine(expects: string, complete?: Completer): ArgumentType<
 export const pathname: ArgumentType<string> = word('a pathname');
 
 /** A file or folder of this machine, named as the shell would name it. */
-export const localFile: ArgumentType<string> = word('a file name on this machine');
+export const localFile: ArgumentType<string> = word('a file name on this machine', localFiles);
 
 /** A host's name, nickname or address. */
-export const host: ArgumentType<string> = word('a host');
+export const host: ArgumentType<string> = word('a host', (_partial, { machine }) => hostNames(machine));

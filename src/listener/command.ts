@@ -49,7 +49,7 @@ export interface CommandDefinition<P extends Specs, K extends Specs, Result> {
   /** Does the work. The result is what `--json` prints and what the library returns. */
   run(args: Positionals<P> & Keywords<K>, context: CommandContext): Result | Promise<Result>;
   /** The result as people read it. Control characters in the lines are spelled out on the way to the screen. */
-  show?(result: Result): Iterable<Line>;
+  show?(result: Result, columns: number): Iterable<Line>;
 }
 
 export interface Argument extends ArgumentSpec {
@@ -65,7 +65,7 @@ export interface Command {
   positional: readonly Argument[];
   keywords: readonly Argument[];
   run(args: Record<string, unknown>, context: CommandContext): unknown;
-  show(result: unknown): Iterable<Line>;
+  show(result: unknown, columns: number): Iterable<Line>;
 }
 
 type None = Record<never, ArgumentSpec>;

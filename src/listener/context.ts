@@ -1,3 +1,4 @@
+import type { Machine } from '../machine/machine.js';
 import type { Command } from './command.js';
 import type { Line } from './layout.js';
 
@@ -14,8 +15,9 @@ export interface Progress {
 
 /** What completion may look at. */
 export interface CompletionContext {
+  readonly machine: Machine;
   readonly session: Session;
-  readonly commands: readonly Command[];
+  readonly commands: readonly (Command & { group: string })[];
   /** Fires on Control-C, and when the node halts. */
   readonly signal: AbortSignal;
 }

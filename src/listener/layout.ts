@@ -69,3 +69,12 @@ export function byteSize(bytes: number): string {
   const power = Math.min(units.length, Math.floor(Math.log2(bytes) / 10));
   return `${(bytes / 1024 ** power).toFixed(1)} ${units[power - 1]}`;
 }
+
+/** Facts beside their labels, each filled to the width. Those that are undefined are left out. */
+export function labelled(columns: number, facts: Record<string, string | undefined>): string[] {
+  const known = Object.entries(facts).filter(([, fact]) => fact !== undefined);
+  const width = Math.max(...known.map(([label]) => label.length)) + 4;
+  return known.flatMap(([label, facts = '']) =>
+    facts.split('\n').flatMap((fact, index) => fill(fact, columns, (index === 0 ? `  ${label}` : '').padEnd(width))),
+  );
+}

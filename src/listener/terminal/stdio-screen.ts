@@ -36,9 +36,9 @@ export class StdioScreen implements Screen {
     return Math.min(stdout.columns || DEFAULT_COLUMNS, WIDEST_TEXT);
   }
 
-  print(line: Line): void {
+  print(...lines: Line[]): void {
     this.freshLine();
-    stdout.write(`${render(line, stdout)}\n`);
+    stdout.write(lines.map((line) => `${render(line, stdout)}\n`).join(''));
   }
 
   async write(bytes: Uint8Array): Promise<void> {

@@ -1,0 +1,91 @@
+/** What `serve` prints once it is serving: what, to whom, and a mount command that works. */
+import { ANY_ADDRESS, addressNumber, isLoopback, LOOPBACK, parseAddress } from '../base/address.js';
+import { textToBytes } from '../base/bytes.js';
+import { printable } from '../base/text.js';
+import { localAddresses } from '../ip/local-addresses.js';
+import { type Line, styled } from '../listener/layout.js';
+import type { Machine } from '../machine/machine.js';
+import type { PortStatus } from '../machine/ports.js';
+import { MOUNT_PROGRAM, NFS_PROGRAM } from '../nfs/protocol/common.js';
+import { type ExportRule, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+
+const LOCK_PROGRAM = 100_021;
+
+export interface Announcement extends Omit<PortStatus, 'unregistered'> {
+  exports: { directory: string; hosts: string[]; forOtherHosts: boolean; mount: string }[];
+  nisDomain: string | undefined;
+  time: boolean | undefined;
+}
+
+export function announcement(machine: Machine): Announcement {
+  const ports = machine.ports.status as PortStatus;
+  const { address, portmapPort, nfsPort, situation } = ports;
+  const byDirectory = new Map<string, ExportRule[]>();
+  for (const rule of machine.exports)
+    byDirectory.set(rule.directory, [...(byDirectory.get(rule.directory) ?? []), rule]);
+  const own = address === ANY_ADDRESS ? localAddresses() : [address];
+  const exports = [...byDirectory].map(([directory, rules]) => {
+    const others = rules.filter((rule) => namesOtherHosts([rule]) && !own.includes(rule.hosts));
+    const [client] = [...others, ...rules].map(({ hosts }) => machine.settings.findHost(hosts)?.address ?? hosts);
+    const server = address === ANY_ADDRESS && !namesOtherHosts(rules) ? LOOPBACK : nearestAddress(own, client);
+    const forOtherHosts = others.length > 0;
+    const mount = `mount -t nfs -o ${mountOptions(ports, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
+    return { directory, hosts: rules.map(formatRule), forOtherHosts, mount };
+  });
+  const { nisDomain, time } = machine.configuration.site;
+  return { address, portmapPort, nfsPort, situation, exports, nisDomain, time };
+}
+
+/** The address of ours that shares most leading bits with the client's: the one on its network, if any is. */
+function nearestAddress(own: readonly string[], client = ''): string {
+  const wanted = parseAddress(client.replace(/\/.*/, '').replaceAll('*', '0'));
+  const outward = own.filter((address) => !isLoopback(addressNumber(address)));
+  const gap = (address: string): number => (wanted === undefined ? 0 : (addressNumber(address) ^ wanted) >>> 0);
+  return outward.sort((a, b) => gap(a) - gap(b))[0] ?? own[0] ?? LOOPBACK;
+}
+
+function mountOptions({ situation, unregistered, nfsPort }: PortStatus, forOtherHosts: boolean): string {
+  const isFound = (program: number): boolean => situation !== 'private' && !unregistered.includes(program);
+  const ports = isFound(NFS_PROGRAM) && isFound(MOUNT_PROGRAM) ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
+  // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
+  const locks = forOtherHosts && isFound(LOCK_PROGRAM) ? '' : ',nolock';
+  return `vers=3${ports}${locks}`;
+}
+
+function shellWord(text: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(text)) return text;
+  if (printable(text) === text) return `'${text.replaceAll("'", `'\\''`)}'`;
+  const escaped = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
+  return `$'${textToBytes(text)
+    .toString('latin1')
+    .replace(/[^\w:./-]/g, escaped)}'`;
+}
+
+const PORT_NOTES: Record<PortStatus['situation'], string> = {
+  own: '',
+  system: "It is registered with this machine's rpcbind.",
+  private: 'The portmapper is not on port 111, so clients must name the port.',
+};
+
+export function announcementLines(news: Announcement): Line[] {
+  const { address, nfsPort, portmapPort, situation, exports, nisDomain, time } = news;
+  const where = address === ANY_ADDRESS ? 'every address' : address;
+  const notes = [
+    PORT_NOTES[situation],
+    nisDomain === undefined ? '' : `Serving NIS for the domain ${nisDomain}.`,
+    time ? 'Serving time on port 37, and daytime on port 13.' : '',
+    exports.length === 0 ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.' : '',
+  ];
+  const isLocal = exports.length > 0 && !exports.some(({ forOtherHosts }) => forOtherHosts);
+  return [
+    styled('heading', `Serving NFS 2 and 3 at ${where}, port ${nfsPort}; portmapper at port ${portmapPort}.`),
+    ...notes.filter(Boolean),
+    ...exports.flatMap(({ directory, hosts, mount }): Line[] => [
+      '',
+      `${printable(directory)} ${hosts.join(' ')}`,
+      styled('good', `  sudo ${mount}`),
+    ]),
+    '',
+    styled('quiet', `${isLocal ? 'Only this machine is let in; --allow names others. ' : ''}Control-C stops it.`),
+  ];
+}

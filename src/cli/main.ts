@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { errorCode, errorMessage } from '../base/errors.js';
+import { StdioScreen } from '../listener/terminal/stdio-screen.js';
+import { VERSION } from '../listener/version.js';
+import { parseFlags } from './flags.js';
+
+const FAILURE = 1;
+const USAGE = 2;
+
+const screen = new StdioScreen();
+
+/** Each of the two commands loads only its own modules, which is most of the time that `serve` takes to start. */
+async function main(): Promise<number> {
+  const request = await parseFlags(process.argv.slice(2), VERSION);
+  if (!request) return 0;
+  if ('serve' in request) return (await import('./serve.js')).serve(request.serve, screen);
+  return (await import('./boot.js')).boot(request.boot, screen);
+}
+
+// A reader that has gone is no reason for a stack trace. Those who must stop for it listen too.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+const status = await main().catch((error: unknown) => {
+  screen.complain(`lispm: ${errorMessage(error)}`, 'bad');
+  return errorCode(error) === 'EUSAGE' ? USAGE : FAILURE;
+});
+await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((sent) => stream.write('', sent))));
+process.exit(status);
