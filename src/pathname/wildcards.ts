@@ -128,7 +128,7 @@ export function translateDirectory(
 }
 
 export function translateFile(file: string, from: string, to: string): string {
-  if (to === '' || to === '*' || to === '*.*') return file;
+  if (['', '*', '*.*', from].includes(to)) return file;
   if (!isWildName(to)) return literalName(to);
   const source = splitType(file);
   const target = splitType(to);

@@ -1,0 +1,104 @@
+import type { Request } from './volume.js';
+
+/** Runs `work` for each index below `count`, `lanes` at a time. After a failure it lets those begun end, and throws. */
+export async function inLanes(count: number, lanes: number, work: (index: number) => Promise<void>): Promise<void> {
+  let next = 0;
+  const failures: unknown[] = [];
+  const lane = async (): Promise<void> => {
+    try {
+      while (next < count && failures.length === 0) await work(next++);
+    } catch (error) {
+      failures.push(error);
+    }
+  };
+  await Promise.all(Array.from({ length: Math.min(lanes, count) }, lane));
+  if (failures.length > 0) throw failures[0];
+}
+
+/** How many files or directories one operation works on at once. */
+const FILES_AT_ONCE = 16;
+
+export function forEachAtOnce<T>(items: readonly T[], work: (item: T) => Promise<void>): Promise<void> {
+  return inLanes(items.length, FILES_AT_ONCE, (index) => work(items[index] as T));
+}
+
+/** Stops waiting when the signal fires. The work itself goes on. */
+export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener('abort', abort, { once: true });
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+/** A fact about a host that is fetched once for all who need it. A failure is not remembered. */
+export class Shared<T> {
+  readonly #fetch: (request: Request) => Promise<T>;
+  readonly #lifetimeMs: number;
+  #known: { value: T; until: number } | undefined;
+  #pending: Promise<T> | undefined;
+
+  constructor(fetch: (request: Request) => Promise<T>, lifetimeMs = Number.POSITIVE_INFINITY) {
+    this.#fetch = fetch;
+    this.#lifetimeMs = lifetimeMs;
+  }
+
+  async get(request: Request): Promise<T> {
+    if (this.#known && performance.now() < this.#known.until) return this.#known.value;
+    // The pending fetch may be waiting for a credential, and so for the name lookup that made this request.
+    if (request.credential) return this.#fetchAndKeep(request);
+    this.#pending ??= this.#fetchAndKeep({}).finally(() => {
+      this.#pending = undefined;
+    });
+    return abortable(this.#pending, request.signal);
+  }
+
+  forget(): void {
+    this.#known = undefined;
+  }
+
+  async #fetchAndKeep(request: Request): Promise<T> {
+    const value = await this.#fetch(request);
+    this.#known = { value, until: performance.now() + this.#lifetimeMs };
+    return value;
+  }
+}
+
+/**
+ * Limits the calls in flight to a server. A call that many later ones have overtaken was lost on the way: it gives
+ * up its place, so that the transfer goes on while that call waits to be sent again.
+ */
+export class Window {
+  readonly #size: number;
+  /** The serial numbers of the calls that hold a place, oldest first. */
+  readonly #holders = new Set<number>();
+  readonly #waiting: ((serial: number) => void)[] = [];
+  #serial = 0;
+
+  constructor(size: number) {
+    this.#size = size;
+  }
+
+  async run<T>(call: () => Promise<T>): Promise<T> {
+    const serial =
+      this.#holders.size < this.#size ? this.#admit() : await new Promise<number>((go) => this.#waiting.push(go));
+    try {
+      return await call();
+    } finally {
+      this.#leave(serial);
+    }
+  }
+
+  #admit(): number {
+    this.#holders.add(++this.#serial);
+    return this.#serial;
+  }
+
+  #leave(serial: number): void {
+    this.#holders.delete(serial);
+    for (const holder of this.#holders) if (holder + this.#size < serial) this.#holders.delete(holder);
+    while (this.#holders.size < this.#size && this.#waiting.length > 0) this.#waiting.shift()?.(this.#admit());
+  }
+}

@@ -1,0 +1,4 @@
+import { startNfsClient } from '../src/nfs/client/system.js';
+import { runSystem } from '../src/rpc/system.js';
+
+runSystem(startNfsClient);
