@@ -16,17 +16,11 @@ export type PasswordCallback = (request: {
   host: string;
 }) => string | undefined | Promise<string | undefined>;
 
-/** The person who typed Login. */
-interface Terminal {
-  askPassword(prompt: string): Promise<string | undefined>;
-  warn(message: string): void;
-}
-
 export interface LoginOptions {
   /** Without it, the password is that of the environment variable LISPM_PASSWORD. */
   password?: string | PasswordCallback | undefined;
-  /** @internal */
-  terminal?: Terminal;
+  /** @internal The last resort: asks the person who typed Login. */
+  askPassword?: (prompt: string) => Promise<string | undefined>;
 }
 
 /** What Login needs of the machine. */
@@ -119,7 +113,6 @@ export class Login {
     const cause = field.kind === 'shadowed' ? 'is shadowed' : 'is hashed in a way that lispm does not know';
     const message = `The password of ${user} on ${host} ${cause}, so it cannot be checked. Going on without.`;
     this.#machine.log({ level: 'warn', event: 'login', message, fields: { user, host } });
-    session.options.terminal?.warn(message);
   }
 
   async #verify(session: Session, host: string, hash: string): Promise<void> {
@@ -141,7 +134,7 @@ function newSession(user: string, options: LoginOptions): Session {
 }
 
 async function passwordFor({ user, options }: Session, host: string): Promise<string | undefined> {
-  const { password, terminal } = options;
+  const { password, askPassword } = options;
   if (typeof password === 'function') return password({ user, host });
-  return password ?? process.env.LISPM_PASSWORD ?? terminal?.askPassword(`Password for ${user} on ${host}:`);
+  return password ?? process.env.LISPM_PASSWORD ?? askPassword?.(`Password for ${user} on ${host}:`);
 }

@@ -29,7 +29,7 @@ const GUIDE_VARIABLES = words(`
   use-yellow-pages-for-unix-name-lookup use-file-for-unix-name-lookup use-hosts-file-for-unix-name-lookup`);
 
 const table = readFileSync(new URL('../../docs/names.md', import.meta.url), 'utf8').split('## Lisp names')[1];
-const ROWS = [...table.matchAll(/^\| `(.+?)` \| `(.+?)` \|/gm)].map(([, lisp, typeScript]) => [lisp, typeScript]);
+const ROWS = [...table.matchAll(/^\| `(.+?)` +\| `(.+?)` +\|/gm)].map(([, lisp, typeScript]) => [lisp, typeScript]);
 
 let scope;
 
