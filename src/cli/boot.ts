@@ -3,7 +3,6 @@ import { addAbortSignal } from 'node:stream';
 import { errorCode, errorMessage, LispmError, systemErrorWords } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { styled } from '../listener/layout.js';
-import { didYouMean, nearest } from '../listener/matching.js';
 import { CommandProcessor } from '../listener/processor.js';
 import { type Runner, stdioRunner } from '../listener/runner.js';
 import { bootFileLines, pipedLines, type ScriptLine } from '../listener/script.js';
@@ -16,7 +15,6 @@ import { Session, statusFor } from './session.js';
 
 export async function boot(flags: BootFlags, screen: StdioScreen): Promise<number> {
   const { world, machine, stay, json = false } = flags;
-  checkWorldIsNoSlip(world);
   const isScripted = flags.command !== undefined || flags.bootFile !== undefined;
   const keyboard = screen.interactive && (!isScripted || (stay && isInForeground())) ? screen.keyboard : undefined;
   const session = new Session(flags, screen, stay && !keyboard ? serverLog(screen, json) : troubleLog(screen));
@@ -44,13 +42,6 @@ export async function boot(flags: BootFlags, screen: StdioScreen): Promise<numbe
     throw new LispmError('EIO', `Cannot write to standard output: ${systemErrorWords(outputFailure)}.`);
   }
   return status;
-}
-
-/** `boot` is the default command, so a mistyped `serve` arrives here as the name of a world. */
-function checkWorldIsNoSlip(world: string | undefined): void {
-  if (world === undefined || /[./]/.test(world) || existsSync(world)) return;
-  const guess = didYouMean(nearest(world, ['boot', 'serve', 'completion']));
-  if (guess) throw new LispmError('EUSAGE', `${world} is neither a command nor a world file.${guess}`);
 }
 
 async function* flagLines({ bootFile, command = [] }: BootFlags): AsyncIterable<ScriptLine> {

@@ -1,6 +1,8 @@
 /** The command line of `lispm`. */
+import { existsSync } from 'node:fs';
 import yargs, { type Argv } from 'yargs';
 import { LispmError } from '../base/errors.js';
+import { didYouMean, nearest } from '../listener/matching.js';
 
 export interface CommonFlags {
   namespace?: string;
@@ -127,10 +129,21 @@ function withServeFlags(parser: Argv): Argv {
   return withCommonFlags(own).epilogue(SERVE_EXAMPLES);
 }
 
+/** `boot` is the default command, so a mistyped `serve` would be taken for the name of a world. */
+function checkForSlip(first: string): void {
+  const commands = ['boot', 'serve', 'completion'];
+  if (!/^[a-z]+$/i.test(first) || [...commands, 'help'].includes(first) || existsSync(first)) return;
+  const guess = didYouMean(nearest(first, commands));
+  if (guess) throw new LispmError('EUSAGE', `${first} is neither a command nor a world file.${guess}`);
+}
+
 /** Undefined when the flags asked only for help, the version or completion, which is then printed. */
 export async function parseFlags(args: string[], version: string): Promise<Request | undefined> {
+  checkForSlip(args[0] ?? '');
   let request: Request | undefined;
-  await yargs(args)
+  // Yargs completes the flags of a command only when it is named.
+  const completesFlag = args[0] === '--get-yargs-completions' && args[2]?.startsWith('-');
+  await yargs(completesFlag ? args.toSpliced(2, 0, 'boot') : args)
     .scriptName('lispm')
     .locale('en')
     .parserConfiguration({
@@ -163,5 +176,6 @@ export async function parseFlags(args: string[], version: string): Promise<Reque
       throw new LispmError('EUSAGE', `${message ?? error?.message}. "${help}" lists the flags.`);
     })
     .parseAsync();
-  return request;
+  // After printing its completion script, yargs goes on to the default command.
+  return args[0] === 'completion' ? undefined : request;
 }

@@ -3,11 +3,12 @@ import type { Machine } from '../../machine/machine.js';
 import type { MachineStatistics } from '../../machine/statistics.js';
 import type { SlotUse } from '../../xdr/pool.js';
 import { byteSize, type Command, count, defineCommand, integer, type Line, styled, table } from '../define.js';
+import { textOf } from '../layout.js';
 
 const FRAME_MS = 1000;
 const FIRST_FRAME_MS = 100;
-const MOST_PROCEDURES = 8;
-const MOST_CLIENTS = 4;
+/** With these the view fits 24 rows. */
+const MOST_RATES = 10;
 
 interface Rate {
   name: string;
@@ -68,27 +69,39 @@ async function* activities(machine: Machine, firstMs: number, signal: AbortSigna
   }
 }
 
+const figure = (number: number): string => number.toLocaleString('en-US');
+
+/** A name and two figures to a row, in half of an 80-column screen. */
+function panel(headings: [string, string, string], rows: string[][]): string[] {
+  const [name, first, second] = headings;
+  const options = { headings: [name.padEnd(17), first.padStart(7), second.padStart(9)], right: [1, 2] };
+  return table(rows, options).map(textOf);
+}
+
+function ratePanel(heading: string, rates: Rate[]): string[] {
+  const shown = rates.slice(0, MOST_RATES);
+  const rows = shown.map(({ name, callsPerSecond, calls }) => [name, figure(callsPerSecond), figure(calls)]);
+  const others = rates.length > shown.length ? [`and ${count(rates.length - shown.length, 'other')}`] : [];
+  return [...panel([heading, 'Calls/s', 'Calls'], rows), ...others];
+}
+
+function sideBySide(left: string[], right: string[]): Line[] {
+  const width = Math.max(...left.map((line) => line.length)) + 4;
+  return Array.from({ length: Math.max(left.length, right.length) }, (_, row) => {
+    const text = ((left[row] ?? '').padEnd(width) + (right[row] ?? '')).trimEnd();
+    return row === 0 ? styled('heading', text) : text;
+  });
+}
+
 function activityLines({ threads, pool, procedures, clients, retransmissions }: Activity): Line[] {
-  const figure = (number: number): string => number.toLocaleString('en-US');
-  const rates = (heading: string, all: Rate[], most: number): Line[] => [
-    ...table(
-      all.slice(0, most).map(({ name, callsPerSecond, calls }) => [name, figure(callsPerSecond), figure(calls)]),
-      { headings: [heading.padEnd(24), 'Calls/s', 'Calls'.padStart(12)], right: [1, 2] },
-    ),
-    ...(all.length > most ? [styled('quiet', `and ${count(all.length - most, 'other')}`)] : []),
-  ];
+  const threadRows = threads.map(({ name, threadId, busyPercent }) => [name, String(threadId), `${busyPercent}%`]);
+  const poolRows = pool.map(({ size, inUse, total }) => [byteSize(size), figure(inUse), figure(total)]);
   return [
-    ...table(
-      threads.map(({ name, threadId, busyPercent }) => [name, `${busyPercent}%`, threadId]),
-      { headings: ['Thread'.padEnd(24), 'Busy'.padStart(7), 'Number'.padStart(12)], right: [1, 2] },
-    ),
-    ...table(
-      pool.map(({ size, inUse, total }) => [byteSize(size), figure(inUse), figure(total)]),
-      { headings: ['Pool slots'.padEnd(24), 'In use'.padStart(7), 'Of'.padStart(12)], right: [1, 2] },
-    ),
+    ...sideBySide(panel(['Thread', 'Number', 'Busy'], threadRows), panel(['Pool slots', 'In use', 'Of'], poolRows)),
+    '',
+    ...sideBySide(ratePanel('Procedure served', procedures), ratePanel('Client', clients)),
+    '',
     `Retransmissions: ${figure(retransmissions.sent)} sent, ${figure(retransmissions.received)} received`,
-    ...rates('Client', clients, MOST_CLIENTS),
-    ...rates('Procedure served', procedures, MOST_PROCEDURES),
   ];
 }
 
