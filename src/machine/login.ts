@@ -108,7 +108,7 @@ export class Login {
   async #check(session: Session, { host, user, hash }: PasswordCheck): Promise<void> {
     const field = readPasswordField(hash);
     if (field.kind === 'hash') return this.#verify(session, host, field.hash);
-    if (field.kind === 'locked') throw new LispmError('EAUTH', `The entry of ${user} on ${host} is locked.`);
+    if (field.kind === 'locked') throw locked(user, host, hash);
     if (field.kind === 'empty') return;
     const cause = field.kind === 'shadowed' ? 'is shadowed' : 'is hashed in a way that lispm does not know';
     const message = `The password of ${user} on ${host} ${cause}, so it cannot be checked. Going on without.`;
@@ -127,6 +127,11 @@ export class Login {
     if (!(await fits(password))) throw new LispmError('EAUTH', `Wrong password for ${user} on ${host}.`);
     accepted.add(password);
   }
+}
+
+function locked(user: string, host: string, field: string): LispmError {
+  const advice = ' If the host writes "*" for every user, as BSD does, give it RPC-USE-FILE No and the user RPC-UID.';
+  return new LispmError('EAUTH', `The entry of ${user} on ${host} is locked.${field === '*' ? advice : ''}`);
 }
 
 function newSession(user: string, options: LoginOptions): Session {

@@ -11,7 +11,7 @@ import { FileSource } from './file-source.js';
 import { type Entry, INDEXES, type Index } from './indexes.js';
 import { NamespaceSource } from './namespace-source.js';
 import { NisClient } from './nis/client.js';
-import { NisSource, underRules } from './nis-source.js';
+import { NisSource, underRule } from './nis-source.js';
 import type { Source } from './source.js';
 
 /** RFC 5531 appendix A. */
@@ -75,8 +75,8 @@ export class HostLookup {
     const entry = await source.find(index, key);
     if (!entry) return `not in ${source.where(index)}`;
     if (source !== this.#maps || !sources.includes(this.files)) return entry;
-    const admitted = underRules(entry, await this.files.nisRules(index.database));
-    return admitted ?? `kept out by the line -${entry.name} of ${this.files.where(index)}`;
+    const rule = await this.#maps.ruleFor(entry.name, await this.files.nisRules(index.database));
+    return rule?.excludes ? `kept out by the line -${rule.name} of ${this.files.where(index)}` : underRule(entry, rule);
   }
 
   /**

@@ -8,6 +8,7 @@ import type { NisClient } from './nis/client.js';
 import { checkSwitch, type Source } from './source.js';
 
 const MOST_REMEMBERED_KEYS = 20_000;
+const MOST_NETGROUPS = 1000;
 
 export class NisSource implements Source {
   readonly name = 'NIS';
@@ -41,6 +42,29 @@ export class NisSource implements Source {
     checkSwitch(this.#context, 'yellow-pages');
     return (await this.#groups()).groupsOf(username);
   }
+
+  /** The first "+" or "-" line that covers a name: by itself, by a netgroup, or by covering all. */
+  async ruleFor(name: string, rules: readonly NisRule[]): Promise<NisRule | undefined> {
+    for (const rule of rules) {
+      if (rule.name === '' || rule.name === name) return rule;
+      if (rule.name.startsWith('@') && (await this.#isInNetgroup(name, rule.name.slice(1)))) return rule;
+    }
+    return undefined;
+  }
+
+  /** A netgroup lists (host,user,domain) triples, where an empty field is any, and other netgroups. */
+  async #isInNetgroup(username: string, netgroup: string): Promise<boolean> {
+    const netgroups = new Set([netgroup]);
+    for (const each of netgroups) {
+      const members = lineOf((await this.#match('netgroup', each).catch(() => undefined)) ?? '');
+      for (const [member, triple] of members.matchAll(/\(([^()]*)\)|[^\s,()]+/g)) {
+        const user = triple?.split(',')[1]?.trim();
+        if (user === '' || user === username) return true;
+        if (triple === undefined && netgroups.size < MOST_NETGROUPS) netgroups.add(member);
+      }
+    }
+    return false;
+  }
 }
 
 /** A value as text, whether it was UTF-8 or Latin-1. Some map builders end each with a NUL. */
@@ -54,10 +78,8 @@ function encodings(key: string): string[] {
   return [...new Set([key, latin1.toString('latin1') === key ? bytesToText(latin1) : key])];
 }
 
-/** An entry from NIS as the first "+" or "-" line that names it leaves it: changed, or kept out altogether. */
-export function underRules(entry: Entry, rules: readonly NisRule[]): Entry | undefined {
-  const rule = rules.find(({ name }) => name === entry.name || name === '');
-  if (rule?.excludes) return undefined;
+/** An entry from NIS with the fields that a "+" line replaces. */
+export function underRule(entry: Entry, rule: NisRule | undefined): Entry {
   if (!rule || !('homedir' in entry)) return entry;
   // The ids are never replaced, and the "*" of the customary "+:*:0:0:::" is not meant to lock every user out.
   const [, password, , , gecos, homedir, shell] = rule.fields;

@@ -96,6 +96,14 @@ describe('sources', () => {
     expect(await path.uidToUsername(0)).toBeUndefined();
   });
 
+  test('so do the lines for netgroups, which may hold each other', async () => {
+    const netgroup = { guests: '(s1,-,) visitors', visitors: 'guests ( , dpw, yosemite)', all: '(,,)' };
+    const servers = { S1: { NIS: nisServer({ ...MAPS, netgroup }) } };
+    const { path } = site({ servers, files: { 'H:/etc/passwd': '-@absent\n-@guests\n+@all::::::/bin/rsh' } });
+    expect(await path.usernameToUid('dpw')).toBeUndefined();
+    expect(await path.usernameToShell('mwra')).toBe('/bin/rsh');
+  });
+
   test("the namespace's gids are not given to a user whom the host knows", async () => {
     const { path } = site({ namespace: USERS, files: { ...FILES, 'H:/etc/group': 'wheel::0:' } });
     expect(await path.usernameToGids('mwra')).toEqual([]);
