@@ -1,0 +1,68 @@
+/** The host thread's side of NIS, time and locks: it tells their threads what only the machine knows. */
+import { errorMessage } from '../base/errors.js';
+import { type Link, unlessDead } from '../bus/links.js';
+import type { ExportRule } from '../nfs/server/exports/rules.js';
+import type { NisServer } from '../site/nis/system.js';
+import type { TimeOrders } from '../site/time.js';
+import type { Machine } from './machine.js';
+import type { PortStatus } from './ports.js';
+import type { WorkerId } from './systems.js';
+
+/** Reaches a thread even while its system is loading. */
+type RawLink = <Api>(id: WorkerId) => Link<Api>;
+
+export class SiteServices {
+  readonly #machine: Machine;
+  readonly #link: RawLink;
+  /** What the time service was last told. */
+  #time: Pick<TimeOrders, 'address' | 'rules'> | undefined;
+
+  constructor(machine: Machine, link: RawLink) {
+    this.#machine = machine;
+    this.#link = link;
+    machine.station.onSettings(() => void this.#settingsChanged());
+  }
+
+  /** After each start or restart of a thread: the node's ports are open, and the thread has had no call yet. */
+  async started(id: WorkerId): Promise<void> {
+    const { configuration, exports: rules, address, ports } = this.#machine;
+    const { nisDomain: domain, nisSource: folder, time } = configuration.site;
+    if (id === 'ip-tcp' && time) await this.#serveTime({ address, rules });
+    if (id === 'nis-server') {
+      await this.#nis.serveDomain({ domain, folder, rules, port: (ports.status as PortStatus).portmapPort });
+    }
+  }
+
+  /** If this throws, nothing has changed. */
+  async exportsChanged(rules: readonly ExportRule[], address: string): Promise<void> {
+    if (this.#time && this.#isRunning('ip-tcp')) await this.#serveTime({ address, rules }).catch(unlessDead);
+    if (this.#isRunning('nis-server')) await this.#nis.allowHosts(rules).catch(unlessDead);
+  }
+
+  async reread(): Promise<void> {
+    if (this.#isRunning('nis-server')) await this.#nis.rebuildMaps().catch(unlessDead);
+  }
+
+  get #nis(): Link<NisServer> {
+    return this.#link<NisServer>('nis-server');
+  }
+
+  #isRunning(id: WorkerId): boolean {
+    return this.#machine.loader.running.includes(id);
+  }
+
+  async #serveTime(orders: Pick<TimeOrders, 'address' | 'rules'>): Promise<void> {
+    const settings = this.#machine.settings.snapshot;
+    await this.#link<{ serveTime(orders: TimeOrders): void }>('ip-tcp').serveTime({ ...orders, settings });
+    this.#time = orders;
+  }
+
+  /** IP-TCP has no settings of its own, and an export may name a host of the namespace. */
+  async #settingsChanged(): Promise<void> {
+    if (!this.#time) return;
+    const { loader, log } = this.#machine;
+    await loader.serial
+      .run(async () => this.#time && this.#isRunning('ip-tcp') && this.#serveTime(this.#time).catch(unlessDead))
+      .catch((error) => log({ level: 'error', event: 'time', message: errorMessage(error) }));
+  }
+}

@@ -1,0 +1,31 @@
+/** Whom the site's services answer: the hosts that any export allows, or loopback while nothing is exported. */
+import { formatAddress, isLoopback } from '../base/address.js';
+import type { Log } from '../base/log.js';
+import type { Settings } from '../namespace/settings.js';
+import { AllowedHosts, HostNames } from '../nfs/server/exports/hosts.js';
+import type { ExportRule } from '../nfs/server/exports/rules.js';
+
+export class Admission {
+  readonly #service: string;
+  readonly #log: Log;
+  #hosts: Promise<AllowedHosts> | undefined;
+
+  constructor(service: string, log: Log) {
+    this.#service = service;
+    this.#log = log;
+  }
+
+  /** In force at once: a caller waits while names are resolved. The NFS Server reports those that cannot be. */
+  follow(rules: readonly ExportRule[], settings: Settings): void {
+    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, new HostNames(settings), () => undefined) : undefined;
+  }
+
+  /** Logs a refusal. */
+  async admits(peer: number): Promise<boolean> {
+    if (this.#hosts ? await (await this.#hosts).allows(peer) : isLoopback(peer)) return true;
+    const host = formatAddress(peer);
+    const message = `Refused ${host} ${this.#service}: no export allows that host`;
+    this.#log({ level: 'warn', event: 'refusal', message, fields: { host } });
+    return false;
+  }
+}

@@ -1,0 +1,100 @@
+/** The NIS Server system: the control API of its thread. */
+import { ypbind, ypserv } from '../../names/nis/protocol.js';
+import type { ExportRule } from '../../nfs/server/exports/rules.js';
+import type { IndirectCall } from '../../rpc/portmap/protocol.js';
+import type { IndirectApi } from '../../rpc/portmap/system.js';
+import type { SystemContext } from '../../rpc/system.js';
+import * as xdr from '../../xdr/index.js';
+import { Admission } from '../admission.js';
+import { Domain } from './domain.js';
+import { type FindDomain, ypbindServer, ypservServer } from './programs.js';
+
+export interface NisOrders {
+  /** The default is the site's YP-DOMAIN-NAME. */
+  readonly domain: string | undefined;
+  readonly folder: string | undefined;
+  /** Where the thread's programs are offered. */
+  readonly port: number;
+  readonly rules: readonly ExportRule[];
+}
+
+export interface NisStatusReport {
+  readonly domain: string;
+  readonly master: string;
+  readonly order: number;
+  readonly folder: string | undefined;
+  readonly maps: readonly { name: string; entries: number }[];
+}
+
+export class NisServer implements IndirectApi {
+  readonly #context: SystemContext;
+  readonly #admission: Admission;
+  #rules: readonly ExportRule[] = [];
+  #domain: Domain | undefined;
+
+  constructor(context: SystemContext) {
+    this.#context = context;
+    this.#admission = new Admission('NIS', context.log);
+    context.onSettings((settings) => {
+      this.allowHosts(this.#rules);
+      this.#domain?.follow(settings);
+    });
+  }
+
+  /** Called once, before any call arrives. */
+  async serveDomain({ domain, folder, port, rules }: NisOrders): Promise<void> {
+    const context = this.#context;
+    this.allowHosts(rules);
+    this.#domain = new Domain(domain, folder, context.settings, context.log);
+    await this.#domain.reread();
+    await context.serve(ypservServer(this.#findDomain, context.log));
+    if (await context.link<{ isServedByAnother(program: number): boolean }>('host').isServedByAnother(ypbind.number)) {
+      const message = 'This machine has its own ypbind, which is left to tell hosts where their NIS server is';
+      context.log({ level: 'warn', event: 'nis', message });
+    } else {
+      await context.serve(ypbindServer(this.#findDomain, port));
+    }
+  }
+
+  allowHosts(rules: readonly ExportRule[]): void {
+    this.#rules = rules;
+    this.#admission.follow(rules, this.#context.settings);
+  }
+
+  async rebuildMaps(): Promise<void> {
+    await this.#domain?.reread();
+  }
+
+  async nisStatus(): Promise<NisStatusReport | undefined> {
+    if (!this.#domain) return undefined;
+    await this.#domain.refresh();
+    const { name: domain, master, order, folder, maps } = this.#domain;
+    return {
+      domain,
+      master,
+      order,
+      folder,
+      maps: [...maps].map(([name, map]) => ({ name, entries: map.pairs.length })),
+    };
+  }
+
+  /** The portmapper's CALLIT reaches the two procedures by which a ypbind finds a server, and no others. */
+  async callIndirect(request: IndirectCall, peer: number): Promise<Uint8Array | undefined> {
+    if (request.program !== ypserv.number || request.version !== ypserv.version) return undefined;
+    const { null: ping, domainNonack } = ypserv.entries;
+    if (request.procedure === ping.number) return (await this.#admission.admits(peer)) ? new Uint8Array(0) : undefined;
+    const name = request.procedure === domainNonack.number ? domainNamedIn(request.arguments) : undefined;
+    return name && (await this.#findDomain(name, peer)) ? xdr.encode(domainNonack.values, true) : undefined;
+  }
+
+  readonly #findDomain: FindDomain = async (name, peer) =>
+    name === this.#domain?.name && (await this.#admission.admits(peer)) ? this.#domain : undefined;
+}
+
+function domainNamedIn(bytes: Uint8Array): string | undefined {
+  try {
+    return xdr.decode(ypserv.entries.domainNonack.arguments, bytes);
+  } catch {
+    return undefined;
+  }
+}
