@@ -8,6 +8,7 @@ import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';
 import { MOUNT_PROGRAM, NFS_PROGRAM } from '../nfs/protocol/common.js';
 import { type ExportRule, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import type { NisServer } from '../site/nis/system.js';
 
 const LOCK_PROGRAM = 100_021;
 
@@ -17,7 +18,7 @@ export interface Announcement extends Omit<PortStatus, 'unregistered'> {
   time: boolean | undefined;
 }
 
-export function announcement(machine: Machine): Announcement {
+export async function announcement(machine: Machine): Promise<Announcement> {
   const ports = machine.ports.status as PortStatus;
   const { address, portmapPort, nfsPort, situation } = ports;
   const byDirectory = new Map<string, ExportRule[]>();
@@ -32,7 +33,9 @@ export function announcement(machine: Machine): Announcement {
     const mount = `mount -t nfs -o ${mountOptions(ports, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
     return { directory, hosts: rules.map(formatRule), forOtherHosts, mount };
   });
-  const { nisDomain, time } = machine.configuration.site;
+  const nis = machine.systems.includes('NIS Server') ? machine.link<NisServer>('nis-server') : undefined;
+  const nisDomain = (await nis?.nisStatus())?.domain;
+  const { time } = machine.configuration.site;
   return { address, portmapPort, nfsPort, situation, exports, nisDomain, time };
 }
 

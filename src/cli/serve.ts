@@ -13,20 +13,19 @@ export async function serve(flags: ServeFlags, screen: StdioScreen): Promise<num
   const { nisDomain, nisSource, time, json = false } = flags;
   const session = new Session(flags, screen, serverLog(screen, json));
   const options = { exports: flags.directories.flatMap((each) => rulesFor(each, flags)), nisDomain, nisSource, time };
-  const systems = nisDomain === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
+  const systems = (nisDomain ?? nisSource) === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
   await session.run(options, systems, async (machine) => {
-    const news = announcement(machine);
+    const news = await announcement(machine);
     screen.print(...(json ? [jsonLine(news)] : announcementLines(news)));
     await session.ended();
   });
   return 0;
 }
 
-function checkFlags({ directories, exports, allow, readOnly, noRootSquash, nisDomain, nisSource }: ServeFlags): void {
+function checkFlags({ directories, exports, allow, readOnly, noRootSquash }: ServeFlags): void {
   const refuse = (message: string): never => {
     throw new LispmError('EUSAGE', message);
   };
-  if (nisSource !== undefined && nisDomain === undefined) refuse('--nis-source needs --nis-domain.');
   if (directories.length > 0) return;
   if (exports === undefined)
     refuse('There is nothing to serve. Name a folder, as in "lispm serve .", or --exports FILE.');

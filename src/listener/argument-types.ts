@@ -1,5 +1,5 @@
 /** The kinds of value that a command's arguments take. */
-import { hostNames, localFiles } from './completers.js';
+import { hostNames, localFiles, withHome } from './completers.js';
 import type { CompletionContext } from './context.js';
 import { series } from './layout.js';
 import { cite, readName } from './matching.js';
@@ -108,8 +108,12 @@ export function restOfLine(expects: string, complete?: Completer): ArgumentType<
 /** A pathname as it was typed. The command merges it against `context.session.defaultPathname`. */
 export const pathname: ArgumentType<string> = word('a pathname');
 
-/** A file or folder of this machine, named as the shell would name it. */
-export const localFile: ArgumentType<string> = word('a file name on this machine', localFiles);
+/** A file or folder of this machine, from the working directory or from `~/`. */
+export const localFile: ArgumentType<string> = {
+  expects: 'a file name on this machine',
+  read: (input) => withHome(input.word()),
+  complete: localFiles,
+};
 
 /** A host's name, nickname or address. */
 export const host: ArgumentType<string> = word('a host', (_partial, { machine }) => hostNames(machine));

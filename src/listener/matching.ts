@@ -35,7 +35,8 @@ export function readName(input: Scanner, names: readonly string[], kind: NameKin
   const ahead = input.words(MAX_NAME_WORDS);
   for (let length = ahead.length; length > 0; length--) {
     const typed = wordsOf(ahead.slice(0, length).join(' '));
-    const fitting = names.filter((name) => typed.length > 0 && abbreviates(typed, name));
+    if (ahead[length - 1]?.trim() === '') continue;
+    const fitting = names.filter((name) => abbreviates(typed, name));
     const whole = fitting.filter((name) => wordsOf(name).length === typed.length);
     const mayBeCut = whole.length === 0 && (kind.lenient || length === ahead.length);
     const matches = mostExact(typed, mayBeCut ? fitting : whole);

@@ -1,0 +1,49 @@
+import { execFileSync } from 'node:child_process';
+import { expect, test } from 'vitest';
+import { parseFlags } from '#src/cli/flags.js';
+import { LISPM, runLispm } from '../support/command-line.js';
+
+const parse = (line) => parseFlags(line.split(' ').filter(Boolean), '1.0');
+
+test.each([
+  ['', { boot: {} }],
+  ['-c a site.ilod -c 7', { boot: { world: 'site.ilod', command: ['a', '7'] } }],
+  ['boot --machine 3600 --state a --state b', { boot: { machine: '3600', state: 'b' } }],
+  ['--machine Ivory --portmap-port 0', { boot: { machine: 'ivory', portmapPort: 0 } }],
+  [
+    'serve --allow a 007 --allow b --no-root-squash x -- -y',
+    { serve: { directories: ['007', 'x', '-y'], allow: ['a', 'b'], noRootSquash: true } },
+  ],
+  [
+    'serve x --namespace site.text --nis-domain yosemite --nis-source yp --time',
+    { serve: { namespace: 'site.text', nisDomain: 'yosemite', nisSource: 'yp', time: true } },
+  ],
+])('lispm %s', async (line, request) => {
+  expect(await parse(line)).toMatchObject(request);
+});
+
+test.each([
+  ['sevre x', 'Did you mean serve?'],
+  ['serve x --readonly', 'Unknown argument: readonly. "lispm serve --help" lists the flags.'],
+  ['--nfs-port 65536', '--nfs-port takes a port from 0 to 65535, not "65536"'],
+  ['--machine cadr', '--machine takes 3600 or ivory, not "cadr"'],
+  ['--state=', '--state needs a value'],
+  ['-c', 'Not enough arguments following: c'],
+])('lispm %s is refused', async (line, message) => {
+  await expect(parse(line)).rejects.toThrow(message);
+});
+
+test('--help gives examples within 80 columns', async () => {
+  const { status, stdout } = await runLispm(['--help']);
+  expect(status).toBe(0);
+  expect(stdout).toMatch(/Examples:.*lispm serve ~\/share/s);
+  expect(stdout).not.toMatch(/.{81}/);
+});
+
+test('bash completes commands and flags with the script that `lispm completion` prints', () => {
+  const script = `program=("$@"); lispm() { "\${program[@]}" "$@"; }; eval "$(lispm completion)"
+    try() { COMP_WORDS=(lispm "$@"); COMP_CWORD=$#; _lispm_yargs_completions; echo "\${COMPREPLY[*]}"; }
+    try se; try --mach`;
+  const options = { encoding: 'utf8', env: { ...process.env, SHELL: '/bin/bash' } };
+  expect(execFileSync('bash', ['-c', script, 'bash', ...LISPM], options)).toBe('serve\n--machine\n');
+});

@@ -1,0 +1,75 @@
+import { readFileSync } from 'node:fs';
+import { beforeAll, expect, test } from 'vitest';
+import * as library from '#src/index.js';
+import { COMMANDS } from '#src/listener/commands/index.js';
+import { textOf } from '#src/listener/layout.js';
+import { Manual } from '#src/listener/manual/manual.js';
+import { pageTopics } from '#src/listener/manual/page-topics.js';
+import { topicLines } from '#src/listener/manual/topic.js';
+import { CommandProcessor } from '#src/listener/processor.js';
+import { USER_PROPERTIES } from '#src/namespace/properties.js';
+import { VARIABLES } from '#src/namespace/variables.js';
+import { REFERENCE_FILE, reference } from '../../tools/build-reference.js';
+import { bootNode } from '../support/node.js';
+
+let show;
+
+beforeAll(async () => {
+  const processor = new CommandProcessor((await bootNode({ machine: '3600', systems: [] })).machine);
+  show = async (words) => (await processor.capture(`Show Documentation ${words}`)).text;
+  await expect(show('RPC-UID')).rejects.toThrow('Load System NFS Documentation');
+  await processor.capture('Load System NFS Documentation');
+});
+
+test('docs/reference.md is current: build, and run tools/build-reference.js', () => {
+  expect(readFileSync(REFERENCE_FILE, 'utf8')).toBe(reference());
+});
+
+test('every command, user property, variable, function and error has a topic', async () => {
+  const manual = await Manual.load(COMMANDS);
+  const names = [...COMMANDS.map(({ name }) => name), ...[USER_PROPERTIES, VARIABLES, library].flatMap(Object.keys)];
+  expect(names.filter((name) => manual.find(name).length === 0)).toEqual([]);
+});
+
+test.each([
+  ['rpc-uid', /^RPC-UID \(user property\)\n\n {2}USER-PROPERTY RPC-UID UID\n/],
+  ['RPC-USE-YP', /^RPC-USE-YELLOW-PAGES/],
+  ['NFS-GENERATION-RETENTION-COUNT', /The\sdefault\sis\s5\./],
+  ['default-udp-call-timeout', /^rpc:\*default-udp-call-timeout\* \(variable\).*1740/s],
+  ['load system', /^Load System \(command\)/],
+  ['rpc:username->uid', /usernameToUid/],
+  ['rpc:udp-rpc-host-not-responding', /UdpRpcHostNotResponding/],
+  ['retransmit', /^Topics that mention "retransmit":\n {2}RPC-UDP-CALL-RETRANSMIT-TIMEOUTS \(user property\)\n/],
+  ['RPC-UID :Search Yes', / {2}RPC-HOST-UID \(user property\)/],
+  ['', /Getting started \(docs\/getting-started.md\)/],
+])('Show Documentation %s', async (words, expected) => {
+  expect(await show(words)).toMatch(expected);
+});
+
+test('a slip gets the nearest name', async () => {
+  await expect(show('RPC-HOMDIR')).rejects.toThrow('Did you mean RPC-HOMEDIR?');
+});
+
+test('a page gives a topic for each heading and each named row, without the marks of Markdown', () => {
+  const page = [
+    '# Agents\n\nSee [the **list**](x.md) of\n`**/*.lisp`.\n',
+    '## Calls\n\n- One\n  item.\n\n```sh\n# not a heading\n```\n',
+    '| Name | Does |\n|---|---|\n| `agent.close(a \\| b)` | Hangs up. |',
+  ].join('\n');
+  const topics = pageTopics(page, 'docs/rpc.md');
+  expect(topics.map(({ name, aliases }) => [name, ...aliases])).toEqual([
+    ['Agents', 'rpc'],
+    ['Calls'],
+    ['agent.close', 'close'],
+  ]);
+  expect(topicLines(topics[0], 80).map(textOf).join('\n')).toBe(`Agents (docs/rpc.md)
+
+See the list of **/*.lisp.
+
+Calls
+  - One item.
+
+  # not a heading
+
+  agent.close(a | b)  Hangs up.`);
+});
