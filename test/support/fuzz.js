@@ -9,6 +9,8 @@
 import fc from 'fast-check';
 import { test } from 'vitest';
 
+export { damagedBytes, damagedText } from '../../tools/checks/damage.js';
+
 const longRuns = Number(process.env.LISPM_FUZZ_RUNS ?? 0);
 
 export const seed = Number(process.env.LISPM_FUZZ_SEED ?? 3600);
@@ -18,38 +20,4 @@ export function fuzz(title, property, { runs = 300, cost = 1 } = {}) {
   const settings = { seed, numRuns: longRuns ? Math.ceil(longRuns / cost) : runs };
   const body = () => (typeof property === 'function' ? property(settings) : fc.assert(property, settings));
   test(`fuzz: ${title}`, longRuns ? { timeout: 0 } : {}, body);
-}
-
-const edits = (piece) => fc.array(fc.tuple(fc.nat(), fc.nat(8), piece), { minLength: 1, maxLength: 4 });
-
-const EDGE_WORDS = ['00000000', '00000001', '00000100', '7fffffff', '80000000', 'fffffffc', 'ffffffff'];
-const bytePiece = fc.oneof(
-  fc.uint8Array({ maxLength: 8 }),
-  fc.constantFrom(...EDGE_WORDS.map((word) => Buffer.from(word, 'hex'))),
-);
-
-/** Good samples with a few bytes replaced, added or cut: these get further into a parser than noise does. */
-export function damagedBytes(samples) {
-  return fc.tuple(fc.constantFrom(...samples), edits(bytePiece)).map(([sample, changes]) =>
-    changes.reduce((bytes, [place, cut, piece]) => {
-      const inPlace = cut > 4;
-      const start = (place % (bytes.length + 1)) & (inPlace ? ~3 : ~0);
-      return Buffer.concat([bytes.subarray(0, start), piece, bytes.subarray(start + (inPlace ? piece.length : cut))]);
-    }, sample),
-  );
-}
-
-const textPiece = fc.oneof(
-  fc.string({ unit: 'binary', maxLength: 4 }),
-  fc.constantFrom(...'"\\\n\r\t\0 ()*,.:;/~#=-', ''),
-);
-
-/** The same for text. */
-export function damagedText(samples) {
-  return fc.tuple(fc.constantFrom(...samples), edits(textPiece)).map(([sample, changes]) =>
-    changes.reduce((text, [place, cut, piece]) => {
-      const start = place % (text.length + 1);
-      return text.slice(0, start) + piece + text.slice(start + cut);
-    }, sample),
-  );
 }

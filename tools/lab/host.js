@@ -1,5 +1,5 @@
 // A private host: `isolate` kept alive, with commands run inside it. test/support/lab.js describes its use.
-import { chmodSync, chownSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Program, until } from './program.js';
@@ -7,6 +7,8 @@ import { Program, until } from './program.js';
 export const ORDINARY_USER = 1234;
 export const NODE = '/run/lispm/node';
 export const LISPM = [NODE, '/run/lispm/dist/src/cli/main.js'];
+/** `lispm serve` prints a mount command once it serves. */
+export const SERVING = /mount .*\n/;
 
 const PATH = '/run/lispm/tools/lab:/usr/sbin:/usr/bin:/sbin:/bin';
 const FIRST_NEIGHBOUR = 11;
@@ -75,7 +77,7 @@ class Host {
 
   async serve(args, { under = [], ...options } = {}) {
     const server = this.start([...under, ...LISPM, 'serve', ...args], options);
-    await server.waitFor(/mount .*\n/);
+    await server.waitFor(SERVING);
     return server;
   }
 
@@ -91,7 +93,12 @@ class Host {
       const value = await (async () => {\n${body}\n})();
       (await import('node:fs')).writeFileSync(${JSON.stringify(result)}, JSON.stringify(value ?? null));`;
     await this.sh(this.script(source), options);
-    return JSON.parse(await this.sh(['cat', result]));
+    return JSON.parse(readFileSync(result, 'utf8'));
+  }
+
+  /** Calls an exported function of one of the project's modules there, with one argument. */
+  call(module, name, argument, options) {
+    return this.evaluate(`return (await import('./${module}')).${name}(input);`, argument, options);
   }
 
   async rpcbind() {

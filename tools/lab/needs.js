@@ -71,3 +71,11 @@ function lacking(need) {
   const [words, works] = ABILITIES[need];
   return works() ? undefined : words;
 }
+
+/** For a tool: ends the process with one line if the machine lacks a need. */
+export function requireOfMachine(needs) {
+  const lack = firstLacking(needs);
+  if (!lack) return;
+  console.error(`This needs ${lack}. The script .ci/run installs every package that the tools use.`);
+  process.exit(1);
+}

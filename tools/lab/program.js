@@ -14,6 +14,9 @@ export async function until(what, ask, seconds = 50) {
   }
 }
 
+/** For code that runs on a private host already. The program has an hour at most. */
+export const startHere = (argv) => new Program(argv.join(' '), ['timeout', '--foreground', '1h', ...argv]);
+
 export class Program {
   stdout = '';
   stderr = '';
@@ -22,7 +25,7 @@ export class Program {
   running = true;
   #launcher;
 
-  /** `launcher` is nsenter or unshare with its arguments: a program that forks once and ends as its child does. */
+  /** The first word must be a launcher such as nsenter, which forks once and ends as its child does. */
   constructor(name, [launcher, ...args], env) {
     this.name = name;
     this.#launcher = spawn(launcher, args, { env });
