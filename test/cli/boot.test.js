@@ -68,7 +68,10 @@ describe('output', () => {
   });
 
   test('to a pipe that closes ends quietly', async () => {
-    const lispm = startLispm(['boot', ...commandFlags(loadClient, `Show File local:${fileWith(Buffer.alloc(8 << 20))}`)]);
+    const lispm = startLispm([
+      'boot',
+      ...commandFlags(loadClient, `Show File local:${fileWith(Buffer.alloc(8 << 20))}`),
+    ]);
     lispm.child.stdout.once('data', () => lispm.child.stdout.destroy());
     expect(await lispm.ended).toMatchObject({ status: 0, stderr: '' });
   });

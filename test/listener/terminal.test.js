@@ -20,7 +20,9 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
     const terminal = await openListener();
     await terminal.shows(/^Symbolics Ivory HALF-DOME/);
     await terminal.type('loa\tn s\t?');
-    await terminal.shows(/ {2}:Load Dependencies {2}First load.*\nReturn runs the command.\nCommand: Load System NFS Server$/);
+    await terminal.shows(
+      / {2}:Load Dependencies {2}First load.*\nReturn runs the command.\nCommand: Load System NFS Server$/,
+    );
     await terminal.type('\ty\t\rshwo herald\r');
     await terminal.shows(/:Load Dependencies Yes\nLoaded IP-TCP.\nLoaded NFS Client.\nLoaded NFS Server.\n/);
     await terminal.shows(/Error: "shwo herald" is not a command. Did you mean Show Herald\?\nCommand:$/);

@@ -121,7 +121,7 @@ export class TestService {
       stateDirectory,
       anchoring,
       log: (entry) => this.logged.push(entry),
-      disk: { run },
+      disk: { run, sync: (fd) => run('syncFile', fd) },
     });
   }
 

@@ -61,7 +61,7 @@ export function nfs2Server({ scope, gate, attributes, contents, names, creation,
 
     setattr: scope.handler(failure2, (args, call) => {
       const visit = gate.openToChange(args.file, call);
-      const { after } = attributes.set(visit, allowingTouch(visit, newAttributes(args.attributes)));
+      const { after } = attributes.set(visit, allowingTouch(visit, newAttributes(args.attributes)), { stable: true });
       return { status: 'OK', attributes: attributesOf(after) };
     }),
 

@@ -81,9 +81,10 @@ export function nfs3Server({ scope, gate, attributes, contents, names, creation,
       attributes: gate.open(file, call).status,
     })),
 
+    // Unpacking an archive sets each file's attributes four times over, so these do not each wait for the disk.
     setattr: scope.handler(changeFailure, (args, call) => ({
       status: 'OK',
-      change: attributes.set(gate.openToChange(args.file, call), newAttributes(args.attributes), args.guard),
+      change: attributes.set(gate.openToChange(args.file, call), newAttributes(args.attributes), { guard: args.guard }),
     })),
 
     lookup: scope.handler(plainFailure, (args, call) => {

@@ -2,7 +2,7 @@
 import { DiskPool } from '../../bus/disk-pool.js';
 import type { SystemContext } from '../../rpc/system.js';
 import type { MountEntry } from '../protocol/index.js';
-import type { DiskTasks } from './disk.js';
+import { type DiskTasks, diskWith } from './disk.js';
 import type { ExportRule } from './exports/rules.js';
 import { NfsService, type SetExportsOptions } from './service.js';
 
@@ -16,8 +16,8 @@ export interface NfsServerApi {
 }
 
 export async function startNfsServer(context: SystemContext): Promise<NfsServerApi> {
-  const disk = new DiskPool<DiskTasks>();
-  const service = new NfsService({ stateDirectory: context.stateDirectory, log: context.log, disk });
+  const pool = new DiskPool<DiskTasks>();
+  const service = new NfsService({ stateDirectory: context.stateDirectory, log: context.log, disk: diskWith(pool) });
   context.onSettings((settings) => void service.resolveHosts(settings));
   await Promise.all(service.servers.map((server) => context.serve(server)));
   return {
@@ -26,7 +26,7 @@ export async function startNfsServer(context: SystemContext): Promise<NfsServerA
     mounts: () => service.mounts,
     async stop() {
       await service.close();
-      await disk.close();
+      await pool.close();
     },
   };
 }

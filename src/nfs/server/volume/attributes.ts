@@ -32,6 +32,12 @@ export interface NewAttributes {
   readonly mtime?: NewTime | undefined;
 }
 
+export interface SetOptions {
+  /** Nothing is done unless this is the file's change time. */
+  readonly guard?: Time3 | undefined;
+  readonly stable?: boolean;
+}
+
 export function demandValid({ size, uid, gid, atime, mtime }: NewAttributes): void {
   if (size !== undefined && size > MAX_FILE_SIZE) throw new Refusal('FBIG');
   if (uid === NO_ID || gid === NO_ID) throw new Refusal('INVAL');
@@ -61,15 +67,15 @@ export class Attributes {
     this.#parts = parts;
   }
 
-  /** With a guard, nothing is done unless that is the file's change time. */
-  set(visit: Visit, wanted: NewAttributes, guard?: Time3): Change {
+  /** The reply waits for the disk if the size changes, or if the change is to be `stable` in any case. */
+  set(visit: Visit, wanted: NewAttributes, { guard, stable }: SetOptions = {}): Change {
     const { openFiles, scope, tree } = this.#parts;
     const { guest, status } = visit;
     if (guard && !sameTime(guard, status.ctime)) throw new Refusal('NOT_SYNC');
     demandValid(wanted);
     demandAllowed(guest.identity, status, wanted);
     openFiles.demandRoom();
-    const syncer = wanted.size === undefined ? openFiles.syncer(visit) : openFiles.writer(visit);
+    const syncer = wanted.size !== undefined ? openFiles.writer(visit) : stable && openFiles.syncer(visit);
     const { mode, gid = status.gid } = wanted;
     const keepsSetgid = mode === undefined || actsForGroup(guest.identity, gid);
     this.#apply(visit, keepsSetgid ? wanted : { ...wanted, mode: mode & ~SETGID }, status.hostUid === SERVER.uid);

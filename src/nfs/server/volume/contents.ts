@@ -65,7 +65,7 @@ export class Contents {
     openFiles.demandRoom();
     const writer = openFiles.writer(visit);
     if (data.length > 0) dropPrivileges(visit);
-    writer.dirty = true;
+    writer.unsynced += data.length;
     // A short write is followed by one that fails with the reason.
     for (let done = 0; done < data.length; )
       done += writeSync(writer.fd, data, done, data.length - done, offset + done);

@@ -19,18 +19,20 @@ const MAX_OPEN = 256;
 /** A descriptor is closed at the second sweep after its last use. */
 const SWEEP_MS = 500;
 
+type Sync = (file: OpenFile, bytes: number) => Promise<void>;
+
 export class OpenFile {
   readonly fd: number;
-  /** Whether it has been written since its last sync began. */
-  dirty = false;
+  /** The bytes written since its last sync began. */
+  unsynced = 0;
   used = true;
   readonly #opened: Pick<Visit, 'status' | 'path'>;
   readonly #generation: number | undefined;
-  readonly #sync: (file: OpenFile) => Promise<void>;
+  readonly #sync: Sync;
   #running: Promise<void> | undefined;
   #next: Promise<void> | undefined;
 
-  constructor({ anchor, file, status, path }: Visit, writing: boolean, sync: (file: OpenFile) => Promise<void>) {
+  constructor({ anchor, file, status, path }: Visit, writing: boolean, sync: Sync) {
     this.fd = open(anchor, status, writing);
     this.#opened = { status, path };
     this.#generation = file.generation;
@@ -69,8 +71,9 @@ export class OpenFile {
 
   #startSync(): Promise<void> {
     this.#next = undefined;
-    this.dirty = false;
-    this.#running = this.#sync(this).finally(() => {
+    const bytes = this.unsynced;
+    this.unsynced = 0;
+    this.#running = this.#sync(this, bytes).finally(() => {
       this.#running = undefined;
     });
     return this.#running;
@@ -78,7 +81,7 @@ export class OpenFile {
 
   /** Unstable writes are synced first, since nothing would tell of their loss afterwards. */
   async close(): Promise<void> {
-    await Promise.allSettled([this.#running, this.dirty ? this.flush() : this.#next]);
+    await Promise.allSettled([this.#running, this.unsynced > 0 ? this.flush() : this.#next]);
     await new Promise((resolve) => close(this.fd, resolve));
   }
 }
@@ -139,7 +142,7 @@ export class OpenFiles {
   /** For a file whose last name has gone. Settles when its space is free. */
   discard(file: KnownFile): Promise<unknown> {
     const writer = this.#writers.get(file);
-    if (writer) writer.dirty = false;
+    if (writer) writer.unsynced = 0;
     return Promise.all([this.#retire(this.#writers, file), this.#retire(this.#readers, file)]);
   }
 
@@ -157,7 +160,7 @@ export class OpenFiles {
 
   #open(cache: Map<KnownFile, OpenFile>, visit: Visit): OpenFile {
     this.#retire(cache, visit.file);
-    const opened = new OpenFile(visit, cache === this.#writers, (file) => this.#sync(file));
+    const opened = new OpenFile(visit, cache === this.#writers, (file, bytes) => this.#sync(file, bytes));
     const [oldest] = cache.keys();
     if (oldest && cache.size >= MAX_CACHED) this.#retire(cache, oldest);
     cache.set(visit.file, opened);
@@ -189,9 +192,9 @@ export class OpenFiles {
     this.#sweeper = undefined;
   }
 
-  async #sync(file: OpenFile): Promise<void> {
+  async #sync(file: OpenFile, bytes: number): Promise<void> {
     try {
-      await this.#disk.run('syncFile', file.fd);
+      await this.#disk.sync(file.fd, bytes);
     } catch (error) {
       // Some file systems have no way to sync a directory.
       if (file.isDirectory && errorCode(error) === 'EINVAL') return;
