@@ -9,11 +9,20 @@ export const MAX_TEXT_FILE_BYTES = 16 << 20;
 /** Decodes UTF-8, UTF-16 or Latin-1, with or without a byte-order mark. Every line end becomes "\n". */
 export function decodeText(bytes: Uint8Array): string {
   const buffer = asBuffer(bytes);
-  const text = new TextDecoder(utf16Order(buffer) ?? (isUtf8(buffer) ? 'utf-8' : 'latin1')).decode(buffer);
-  // The second form is a UTF-8 mark in front of text that turned out to be Latin-1.
-  return text
-    .replace(/^(\ufeff|\u00ef\u00bb\u00bf)+/, '')
-    .replace(/\r+\n?/g, (end) => (end.endsWith('\n') ? '\n' : '\n'.repeat(end.length)));
+  const order = utf16Order(buffer);
+  const text = order ? new TextDecoder(order).decode(buffer) : decodeEightBit(buffer);
+  // The second form is a UTF-8 mark in front of a line of Latin-1.
+  return text.replace(/^(\ufeff|\u00ef\u00bb\u00bf)+/, '').replace(/\r?\r\n|\r/g, '\n');
+}
+
+/** Each line is judged by itself, so that one line of Latin-1 does not spoil the UTF-8 of the others. */
+function decodeEightBit(buffer: Buffer): string {
+  if (isUtf8(buffer)) return buffer.toString();
+  const windows = new TextDecoder('latin1');
+  return buffer.toString('latin1').replace(/[^\r\n]+/g, (line) => {
+    const lineBytes = Buffer.from(line, 'latin1');
+    return isUtf8(lineBytes) ? lineBytes.toString() : windows.decode(lineBytes);
+  });
 }
 
 function utf16Order(buffer: Buffer): string | undefined {

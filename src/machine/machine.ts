@@ -9,6 +9,7 @@ import type { IpTcp } from '../ip/system.js';
 import { NamespaceError } from '../namespace/error.js';
 import type { Namespace } from '../namespace/namespace.js';
 import { Settings } from '../namespace/settings.js';
+import { spellingWarnings } from '../namespace/spelling.js';
 import { Variables } from '../namespace/variables.js';
 import { type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
 import type { Portmapper } from '../rpc/portmap/system.js';
@@ -112,6 +113,8 @@ export class Machine {
     const machine = new Machine(configuration, await withExportsFile(configuration.exports, configuration.exportsFile));
     try {
       await prepare?.(machine);
+      for (const message of spellingWarnings(machine.namespace.objects))
+        machine.log({ level: 'warn', event: 'namespace', message });
       await machine.loader.load([...configuration.world.systems, ...systems], true);
     } catch (error) {
       await machine.halt();

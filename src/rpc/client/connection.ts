@@ -86,8 +86,9 @@ export class Connection implements Carrier, LineListener {
 
   timedOut(call: PendingCall, milliseconds: number): void {
     const { transport, hostName } = this.#route;
+    const seconds = Number((milliseconds / 1000).toFixed(2));
     const why = this.#lastFailure ? ` ${errorMessage(this.#lastFailure)}` : '';
-    const message = `${hostName} did not answer ${this.#what} within ${Number((milliseconds / 1000).toFixed(2))} seconds.${why}`;
+    const message = `${hostName} did not answer ${this.#what} within ${seconds} ${seconds === 1 ? 'second' : 'seconds'}.${why}`;
     this.#suspect = true;
     call.fail(
       new (transport === 'udp' ? UdpRpcHostNotResponding : TcpRpcHostNotResponding)('ETIMEDOUT', hostName, message),
