@@ -1,6 +1,8 @@
 /** The library. What is exported here is a promise: docs/library.md and docs/rpc.md describe it. */
 export { LispmError } from './base/errors.js';
 export type { LogEntry } from './base/log.js';
+export * from './files/public.js';
+export type { CommandOptions, CommandOutput } from './listener/processor.js';
 export type { LoginOptions, PasswordCallback } from './machine/login.js';
 export type { SystemName } from './machine/systems.js';
 export * from './names/public.js';

@@ -1,5 +1,7 @@
 /** The library's face of a machine. */
 import type { LogEntry } from './base/log.js';
+import type { Files } from './files/files.js';
+import type { CommandOptions, CommandOutput, CommandProcessor } from './listener/processor.js';
 import type { LoginOptions } from './machine/login.js';
 import { Machine } from './machine/machine.js';
 import type { MachineOptions } from './machine/options.js';
@@ -31,6 +33,7 @@ export interface NodePorts {
 
 export class LispmNode {
   readonly #machine: Machine;
+  #processor: Promise<CommandProcessor> | undefined;
 
   /** @internal */
   constructor(machine: Machine) {
@@ -56,6 +59,19 @@ export class LispmNode {
   /** Returns the systems that it loaded: none, if this one was loaded already. */
   loadSystem(name: string, options?: { loadDependencies?: boolean }): Promise<SystemName[]> {
     return this.#machine.loadSystem(name, options);
+  }
+
+  /** Files by pathname, on any host. It needs the NFS Client. */
+  get files(): Files {
+    return this.#machine.files;
+  }
+
+  /** Runs one line as the Listener would. A failing command throws. */
+  async command(line: string, options?: CommandOptions): Promise<CommandOutput> {
+    this.#processor ??= import('./listener/processor.js').then(
+      ({ CommandProcessor }) => new CommandProcessor(this.#machine),
+    );
+    return (await this.#processor).capture(line, options);
   }
 
   /** Serves a module on this node's ports, until a halt or a call of what this returns. */

@@ -5,6 +5,7 @@ import { LispmError, registerErrors } from '../base/errors.js';
 import { type Log, type LogEntry, limitFloods } from '../base/log.js';
 import { createBusMemory, openPool, type ThreadId } from '../bus/bus.js';
 import { type Link, notLoaded, Switchboard, unlessDead } from '../bus/links.js';
+import { Files } from '../files/files.js';
 import type { IpTcp } from '../ip/system.js';
 import { NamespaceError } from '../namespace/error.js';
 import type { Namespace } from '../namespace/namespace.js';
@@ -46,7 +47,8 @@ export class Machine {
   readonly variables: Variables;
   readonly events = new EventEmitter<MachineEvents>();
   readonly log: Log = limitFloods((entry) => this.events.emit('log', entry, 'host'));
-  readonly login: Login = new Login(this as ConstructorParameters<typeof Login>[0]);
+  readonly login: Login = new Login(this);
+  readonly files = new Files({ link: (id) => this.link(id), settings: () => this.settings });
   readonly network: NetworkInterface;
   readonly ports: Ports;
   /** The host thread's own place on the bus, for the library's agents and modules. */

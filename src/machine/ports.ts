@@ -63,7 +63,8 @@ export class Ports {
     if (taken)
       throw new LispmError('EEXIST', `Program ${taken.number} is ${taken.name}, which this node serves already.`);
     this.#programs.set(station, programs);
-    await this.announce();
+    // The RPC thread does this as it starts, when it cannot be told anything yet. `open` follows.
+    if (station !== 'rpc') await this.announce();
   }
 
   isServedByAnother(program: number): Promise<boolean> {

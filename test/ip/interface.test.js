@@ -33,7 +33,7 @@ test('a disabled network loses datagrams and holds TCP, until it is enabled', as
   expect([...udp.arrived, ...tcp.arrived]).toEqual([]);
   await node.machine.network.setUp(true);
   expect(await tcp.next()).toEqual(rawSuccess(1));
-  expect(Buffer.from(await udp.ask(ping(3)))).toEqual(rawSuccess(3));
+  expect(await udp.ask(ping(3))).toEqual(rawSuccess(3));
 });
 
 test('total loss stops UDP and spares TCP; total duplication doubles each way; no slot leaks', async () => {

@@ -31,7 +31,10 @@ async function tcpServer(onConnection) {
   return server.address().port;
 }
 
-describe.each(['Udp', 'Tcp'])('a %s agent', (kind) => {
+describe.each([
+  ['Udp', lispm.UdpRpcConnectionError],
+  ['Tcp', lispm.TcpRpcConnectionError],
+])('a %s agent', (kind, CannotConnect) => {
   const transport = kind.toLowerCase();
 
   test('finds the port by itself, knows its host, and closes when idle', async () => {
@@ -127,8 +130,7 @@ describe.each(['Udp', 'Tcp'])('a %s agent', (kind) => {
     const node = await bootNode();
     await gone.halt();
     const error = await failure(SAMPLE.client(node[`host${kind}TransportAgent`]('127.0.0.1', { port })).null());
-    for (const type of [lispm[`${kind}RpcConnectionError`], lispm.ConnectionError, lispm.RpcError])
-      expect(error).toBeInstanceOf(type);
+    for (const type of [CannotConnect, lispm.ConnectionError, lispm.RpcError]) expect(error).toBeInstanceOf(type);
     expect(error.message).toMatch(/SAMPLE version 1 .* at 127.0.0.1, port \d+: connection refused/);
     expect(await failure(orphan.null())).toMatchObject({ code: 'EHALTED' });
   });
@@ -175,13 +177,13 @@ test('a connection that closes during a call is the error of the guide, and the 
 });
 
 test('an error from another thread keeps both its parents and its fields', async () => {
-  const closed = await udpPeer();
-  const node = await knowing(await bootNode(), [
-    `USER-PROPERTY RPC-PORTMAP-PORT ${closed.port}`,
+  const silent = await udpPeer();
+  const node = await knowing(await bootNode({ systems: ['NFS Client'] }), [
+    `USER-PROPERTY RPC-PORTMAP-PORT ${silent.port}`,
     'USER-PROPERTY RPC-UDP-CALL-TIMEOUT 3',
-    'USER-PROPERTY YP-DOMAIN-NAME d',
+    'SERVICE FILE UDP NFS',
   ]);
-  const error = await failure(node.hostUnixNameLookupAccessPath('eniac').yellowPagesOrder('passwd.byname'));
+  const error = await failure(node.files.readFile('eniac:/etc/motd'));
   for (const type of [lispm.HostNotRespondingDuringConnection, lispm.RpcError]) expect(error).toBeInstanceOf(type);
   expect(error).toMatchObject({ code: 'ETIMEDOUT', host: 'ENIAC' });
 });

@@ -46,7 +46,7 @@ function mailbox() {
 export async function udpPeer(port, address = '127.0.0.1') {
   const socket = createSocket('udp4');
   const { arrived, put, next } = mailbox();
-  socket.on('message', (bytes, from) => put(Object.assign(bytes, { from })));
+  socket.on('message', (bytes, from) => put(Object.defineProperty(bytes, 'from', { value: from })));
   await once(socket.bind(0, address), 'listening');
   afterwards(() => void socket.close());
   const send = (bytes, to = { port, address: '127.0.0.1' }) =>

@@ -140,7 +140,7 @@ const mixed = xdr.struct({
 });
 const anyMixed = fc.record({
   id: fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n }),
-  names: fc.array(fc.string({ unit: 'grapheme', maxLength: 9 }), { maxLength: 5 }),
+  names: fc.array(fc.string({ unit: 'binary', maxLength: 9 }), { maxLength: 5 }),
   data: fc.option(fc.uint8Array({ maxLength: 64 }), { nil: undefined }),
   shape: fc.oneof(
     fc.record({ colour: fc.constant('red'), weights: fc.array(fc.double()) }),
