@@ -1,11 +1,13 @@
 /** The host thread's side of NIS, time and locks: it tells their threads what only the machine knows. */
+
+import { ANY_ADDRESS } from '../base/address.js';
 import { errorMessage } from '../base/errors.js';
 import { type Link, unlessDead } from '../bus/links.js';
+import type { LocksApi } from '../nfs/locks/service.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import type { NisServer } from '../site/nis/system.js';
 import type { TimeOrders } from '../site/time.js';
 import type { Machine } from './machine.js';
-import type { PortStatus } from './ports.js';
 import type { WorkerId } from './systems.js';
 
 /** Reaches a thread even while its system is loading. */
@@ -28,8 +30,12 @@ export class SiteServices {
     const { configuration, exports: rules, address, ports } = this.#machine;
     const { nisDomain: domain, nisSource: folder, time } = configuration.site;
     if (id === 'ip-tcp' && time) await this.#serveTime({ address, rules });
-    if (id === 'nis-server') {
-      await this.#nis.serveDomain({ domain, folder, rules, port: (ports.status as PortStatus).portmapPort });
+    const status = ports.status;
+    if (!status) return;
+    if (id === 'nis-server') await this.#nis.serveDomain({ domain, folder, rules, port: status.portmapPort });
+    // An address that follows the exports may differ after a restart, and clients still find the same server.
+    if (id === 'nfs-server') {
+      await this.#link<LocksApi>(id).openLocks(`${configuration.address ?? ANY_ADDRESS}-${status.nfsPort}`);
     }
   }
 
