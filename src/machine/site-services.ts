@@ -2,6 +2,7 @@
 
 import { ANY_ADDRESS } from '../base/address.js';
 import { errorMessage } from '../base/errors.js';
+import { readTextFile } from '../base/text.js';
 import { type Link, unlessDead } from '../bus/links.js';
 import type { LocksApi } from '../nfs/locks/service.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
@@ -45,8 +46,14 @@ export class SiteServices {
     if (this.#isRunning('nis-server')) await this.#nis.allowHosts(rules).catch(unlessDead);
   }
 
+  /** Rebuilds the NIS maps from their sources, of which the namespace file is one. */
   async reread(): Promise<void> {
-    if (this.#isRunning('nis-server')) await this.#nis.rebuildMaps().catch(unlessDead);
+    if (!this.#isRunning('nis-server')) return;
+    try {
+      await this.#rereadNamespace();
+    } finally {
+      await this.#nis.rebuildMaps().catch(unlessDead);
+    }
   }
 
   get #nis(): Link<NisServer> {
@@ -55,6 +62,21 @@ export class SiteServices {
 
   #isRunning(id: WorkerId): boolean {
     return this.#machine.loader.running.includes(id);
+  }
+
+  async #rereadNamespace(): Promise<void> {
+    const { namespace, log } = this.#machine;
+    const file = namespace.fileName;
+    if (file === undefined) return;
+    const text = await readTextFile(file, 'the namespace');
+    if (text.trimEnd() === namespace.savedText.trimEnd()) return;
+    if (namespace.print() !== namespace.savedText) {
+      const message = `${file} has changed, and is not read again: this machine has changes of its own that are not saved`;
+      return log({ level: 'warn', event: 'nis', message });
+    }
+    namespace.replace(text, file);
+    namespace.savedText = namespace.print();
+    await this.#machine.publish();
   }
 
   async #serveTime(orders: Pick<TimeOrders, 'address' | 'rules'>): Promise<void> {

@@ -9,13 +9,18 @@ import { type Command, type CommandContext, count, defineCommand, host, type Lin
 
 const DES_PASSWORD_BYTES = 8;
 
-const user = word('a user', (_, { machine: { settings } }) => settings.users(settings.localHost).map(({ name }) => name));
+const user = word('a user', (_, { machine: { settings } }) =>
+  settings.users(settings.localHost).map(({ name }) => name),
+);
 
 async function newPassword(name: string, context: CommandContext): Promise<string> {
   const typed = await context.askPassword(`New password for ${name}:`);
   const password = typed ?? process.env.LISPM_PASSWORD;
   if (password === undefined) {
-    throw new LispmError('ENOTTY', 'Without a terminal, Set Password takes the password from LISPM_PASSWORD. Set that.');
+    throw new LispmError(
+      'ENOTTY',
+      'Without a terminal, Set Password takes the password from LISPM_PASSWORD. Set that.',
+    );
   }
   if (password === '') throw new LispmError('EINVAL', 'The password is empty, so nothing was changed.');
   if (typed !== undefined && typed !== (await context.askPassword('The same again:'))) {

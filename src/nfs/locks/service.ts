@@ -64,8 +64,7 @@ export async function startLocks(context: SystemContext, files: ServedFiles): Pr
     const parts = { context, files, manager, recovery, callBacks, restarts: new ClientRestarts(manager, log) };
     const servers = [...nlmServers(parts), ...(hasStatd ? [] : [statusMonitorServer(parts)])];
     await Promise.all(servers.map((server) => context.serve(server)));
-    const { settings } = context;
-    await recovery.begin(settings.property(settings.localHost, 'NFS-LOCK-GRACE-PERIOD'));
+    await recovery.begin(GRACE_SECONDS);
   }
 
   return {
@@ -88,6 +87,7 @@ export async function startLocks(context: SystemContext, files: ServedFiles): Pr
   };
 }
 
+const GRACE_SECONDS = 30;
 const OTHER_LOCKD =
   'This machine has its own lockd, which is left as it is. We serve no locks, so clients must mount with nolock';
 const OTHER_STATD =
