@@ -25,6 +25,7 @@ export class NfsService {
   readonly #log: Log;
   /** Resolving names takes time, and changes must take effect in the order in which they were asked for. */
   readonly #changes = new Serial();
+  #names: HostNames | undefined;
 
   constructor(options: VolumeOptions) {
     this.#log = options.log;
@@ -48,12 +49,16 @@ export class NfsService {
       if (!lenient && !this.rules.some((old) => isSameRule(old, rule))) throw error;
       this.#warn(error, rule);
     };
-    return this.#changes.run(() => this.#volume.exports.replace(rules, new HostNames(settings), onBadRule));
+    return this.#changes.run(async () => {
+      const names = new HostNames(settings);
+      await this.#volume.exports.replace(rules, names, onBadRule);
+      this.#names = names;
+    });
   }
 
   /** For a change of the namespace, which may give a host in the rules another address. */
   resolveHosts(settings: Settings): Promise<void> {
-    return this.#changes.run(() => this.#volume.exports.resolveHosts(new HostNames(settings), this.#warn));
+    return this.#changes.run(() => this.#volume.exports.resolveHosts(new HostNames(settings, this.#names), this.#warn));
   }
 
   close(): Promise<void> {

@@ -19,12 +19,14 @@ function refuseBadRule(error: ExportsError): never {
 /** Names for addresses and addresses for names: the namespace's, or else the system resolver's. */
 export class HostNames {
   readonly #settings: Settings;
-  readonly #addresses = new Map<string, Promise<readonly string[]>>();
+  readonly #addresses: Map<string, Promise<readonly string[]>>;
   readonly #names = new LRUCache<number, readonly string[]>({ max: MAX_NAMED_CALLERS });
   readonly #lookups = new Map<number, Promise<void>>();
 
-  constructor(settings: Settings) {
+  /** What the resolver told `earlier` still holds, so that a resolver that is down takes no host's rule away. */
+  constructor(settings: Settings, earlier?: HostNames) {
     this.#settings = settings;
+    this.#addresses = earlier ? earlier.#addresses : new Map();
   }
 
   /** Empty for a name that nobody knows. */

@@ -112,11 +112,14 @@ export class Catalog {
 
   /** The directories above a place, nearest first, as far as they are known. */
   ancestors(exported: Export, place: Place | undefined): KnownFile[] {
-    const ancestors: KnownFile[] = [];
-    for (let at = place; at && at.name !== '' && ancestors.length < MAX_DEPTH; at = ancestors.at(-1)?.places[0]) {
-      ancestors.push(this.recall(exported, at.fileSystem, at.inode));
+    const ancestors = new Set<KnownFile>();
+    for (let at = place; at && at.name !== ''; ) {
+      const directory = this.recall(exported, at.fileSystem, at.inode);
+      // Places noted at different times can form a circle.
+      at = ancestors.has(directory) || ancestors.size > MAX_DEPTH ? undefined : directory.places[0];
+      ancestors.add(directory);
     }
-    return ancestors;
+    return [...ancestors];
   }
 
   /** Undefined unless the directories are known all the way up to the root. */
