@@ -1,3 +1,127 @@
-import type { Command } from '../define.js';
+/** The commands that change and show what the NFS Server serves. */
+import { resolve } from 'node:path';
+import type { Machine } from '../../machine/machine.js';
+import type { ExportEntry } from '../../nfs/protocol/index.js';
+import { type ExportRule, ExportsError, exportRules, formatRule } from '../../nfs/server/exports/rules.js';
+import type { NfsServerApi } from '../../nfs/server/system.js';
+import {
+  type Command,
+  choice,
+  defineCommand,
+  host,
+  integer,
+  type Line,
+  listOf,
+  localFile,
+  table,
+  word,
+  yesOrNo,
+} from '../define.js';
 
-export const exportCommands: Command[] = [];
+const MAX_ID = 0xfffffffe;
+const SQUASHES = { Root: 'root', None: 'none', All: 'all' } as const;
+
+const hostList = listOf(word('an address, a network, a name or *'));
+const exportedDirectory = word('an exported directory', (_, { machine }) => directoriesOf(machine));
+
+function directoriesOf(machine: Machine): string[] {
+  return [...new Set(machine.exports.map(({ directory }) => directory))];
+}
+
+function isForSameHosts(a: ExportRule, b: Pick<ExportRule, 'directory' | 'hosts'>): boolean {
+  return a.directory === b.directory && a.hosts.toLowerCase() === b.hosts.toLowerCase();
+}
+
+/** A remote host tells only who may mount. Our own exports have their options too. */
+function showExports(exports: readonly (ExportRule | ExportEntry)[]): Line[] {
+  if (exports.length === 0) return ['Nothing is exported.'];
+  const rows = exports.map((each) => [
+    each.directory,
+    'groups' in each ? each.groups.join(', ') || '*' : formatRule(each),
+  ]);
+  return table(rows, { headings: ['Directory', 'Hosts'] });
+}
+
+const exportDirectory = defineCommand({
+  name: 'Export Directory',
+  summary: 'Lets hosts mount a directory of this machine.',
+  description: `It takes effect at once. A rule for the same directory and hosts is replaced, and the rules for other
+    hosts stay. Unless an address was given at boot, naming another host makes the node listen beyond loopback.`,
+  examples: ['Export Directory /srv/lisp', 'Export Directory /srv/boot :Allow eniac, 192.0.2.0/24 :Read Only Yes'],
+  positional: { directory: { type: localFile, help: 'The directory, which clients mount by its absolute path.' } },
+  keywords: {
+    allow: { type: hostList, repeats: true, help: 'The hosts to let in. Unless given, only this machine.' },
+    readOnly: { type: yesOrNo, default: false, help: 'Whether to refuse every change.' },
+    squash: { type: choice(['Root', 'None', 'All']), default: 'Root', help: 'Which callers become anonymous.' },
+    anonymousUid: { type: integer(0, MAX_ID), help: 'The anonymous user: 65534 unless given.' },
+    anonymousGid: { type: integer(0, MAX_ID), help: 'The anonymous group: 65534 unless given.' },
+    secure: { type: yesOrNo, default: false, help: 'Whether calls must come from a port below 1024.' },
+  },
+  async run({ directory, allow, readOnly, squash, anonymousUid, anonymousGid, secure }, { machine }) {
+    machine.require('nfs-server');
+    const options = { readOnly, secure, squash: SQUASHES[squash], anonUid: anonymousUid, anonGid: anonymousGid };
+    const added = exportRules(directory, { allow: allow.flat(), ...options });
+    await machine.setExports((old) => [...old.filter((a) => !added.some((b) => isForSameHosts(a, b))), ...added]);
+    return added;
+  },
+  show: (added) => added.map((rule) => `Exported ${rule.directory} to ${formatRule(rule)}.`),
+});
+
+function rulesToWithdraw(rules: readonly ExportRule[], directory: string, named: string[]): ExportRule[] {
+  const its = rules.filter((rule) => rule.directory === directory);
+  if (its.length === 0) throw new ExportsError(`${directory} is not exported. Show Exports lists what is.`);
+  const stray = named.find((hosts) => !its.some((rule) => isForSameHosts(rule, { directory, hosts })));
+  if (stray !== undefined) {
+    const known = its.map(({ hosts }) => hosts).join(', ');
+    throw new ExportsError(`${directory} has no rule for ${stray}. Its rules are for ${known}.`);
+  }
+  return its.filter((rule) => named.length === 0 || named.some((hosts) => isForSameHosts(rule, { directory, hosts })));
+}
+
+const unexportDirectory = defineCommand({
+  name: 'Unexport Directory',
+  summary: 'Stops serving a directory.',
+  description: `It takes effect at once, for hosts that have the directory mounted too. Their mounts work again if it
+    is exported again. A rule from an exports file comes back when that file is next read.`,
+  examples: ['Unexport Directory /srv/lisp', 'Unexport Directory /srv/boot :Hosts eniac'],
+  positional: { directory: { type: exportedDirectory, help: 'The directory, as Show Exports has it.' } },
+  keywords: { hosts: { type: hostList, repeats: true, help: 'The rules to withdraw. Unless given, all.' } },
+  async run({ directory, hosts }, { machine }) {
+    machine.require('nfs-server');
+    let withdrawn: ExportRule[] = [];
+    await machine.setExports((old) => {
+      withdrawn = rulesToWithdraw(old, resolve(directory), hosts.flat());
+      return old.filter((rule) => !withdrawn.includes(rule));
+    });
+    return withdrawn;
+  },
+  show: (withdrawn) => withdrawn.map((rule) => `Withdrew ${rule.directory} from ${rule.hosts}.`),
+});
+
+const showExportsCommand = defineCommand({
+  name: 'Show Exports',
+  summary: 'Lists what this node or another host exports.',
+  examples: ['Show Exports', 'Show Exports eniac'],
+  positional: { host: { type: host, optional: true, help: 'The host to ask. Unless given, this node.' } },
+  async run({ host }, { machine, signal }): Promise<readonly (ExportRule | ExportEntry)[]> {
+    return host === undefined
+      ? machine.link<NfsServerApi>('nfs-server').exports()
+      : machine.files.exports(host, { signal });
+  },
+  show: showExports,
+});
+
+const showMounts = defineCommand({
+  name: 'Show Mounts',
+  summary: 'Lists the hosts that have mounted from this node.',
+  description: `The list holds what clients have said since the NFS Server was loaded. A client that crashed stays in
+    it, and one that mounted before a restart is missing, though its mount works.`,
+  examples: ['Show Mounts'],
+  run: (_, { machine }) => machine.link<NfsServerApi>('nfs-server').mounts(),
+  show(mounts) {
+    const rows = mounts.map(({ host, directory }) => [host, directory]);
+    return rows.length === 0 ? ['No host has mounted anything.'] : table(rows, { headings: ['Host', 'Directory'] });
+  },
+});
+
+export const exportCommands: Command[] = [exportDirectory, unexportDirectory, showExportsCommand, showMounts];

@@ -1,0 +1,63 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { clientOver } from '../../support/nfs-service.js';
+import { agentTo, bootNode, scratchFolder } from '../../support/node.js';
+
+let node;
+let nfs;
+const text = async (line) => (await node.command(line)).text;
+
+beforeAll(async () => {
+  node = await bootNode({ systems: ['NFS Server'], address: '127.0.0.1' });
+  nfs = clientOver(agentTo(node, 'udp'));
+});
+
+test('a directory is exported, mounted, shown and withdrawn', async () => {
+  const directory = scratchFolder();
+  expect(await text('Show Exports')).toContain('Nothing is exported.');
+  expect(await text(`Export Directory ${directory}`)).toContain(`Exported ${directory} to 127.0.0.0/8(rw,root_squash,`);
+  const root = await nfs.mount(directory);
+  expect((await node.command('Show Mounts')).result).toEqual([{ host: '127.0.0.1', directory }]);
+  await node.command(`Unexport Directory ${directory}/`);
+  expect(await nfs.statusOf(root)).toBe('STALE');
+  expect(await text('Show Mounts')).toContain('No host has mounted anything.');
+});
+
+test('a rule replaces the one for the same hosts, and can be withdrawn alone', async () => {
+  const directory = scratchFolder();
+  await node.command(`Export Directory ${directory} :Allow 127.0.0.1, 192.0.2.0/24 :Squash None`);
+  await node.command(`export directory ${directory} :allow 127.0.0.1 :read only :squash all :anonymous uid 7`);
+  expect((await text('Show Exports')).match(/\S+\(.*\)/g)).toEqual([
+    '192.0.2.0/24(rw,no_root_squash,insecure)',
+    '127.0.0.1(ro,all_squash,insecure,anonuid=7)',
+  ]);
+  const root = await nfs.mount(directory);
+  expect((await nfs.create(root, 'f')).status).toBe('ROFS');
+  await expect(node.command(`Unexport Directory ${directory} :Hosts *`)).rejects.toThrow(/no rule for \*. Its rules/);
+  await node.command(`Unexport Directory ${directory} :Hosts 127.0.0.1`);
+  expect(await nfs.statusOf(root)).toBe('ACCES');
+  await node.command(`Unexport Directory ${directory}`);
+});
+
+test.each([
+  ['Export Directory /no/such/place', /Cannot export \/no\/such\/place: no such file or directory/],
+  ['Export Directory /tmp :Allow 10.0.0.0/99', /"10.0.0.0\/99" is not an address/],
+  ['Unexport Directory /tmp', /\/tmp is not exported/],
+])('%s fails and changes nothing', async (line, message) => {
+  await expect(node.command(line)).rejects.toThrow(message);
+  expect(node.machine.exports).toEqual([]);
+});
+
+test('a node without the NFS Server says how to load it, and can still ask another host', async () => {
+  const directory = scratchFolder();
+  await node.command(`Export Directory ${directory} :Allow 127.0.0.1, 192.0.2.7`);
+  const namespace = join(directory, 'site');
+  const lines = ['HOST PEER', 'ADDRESS INTERNET 127.0.0.1', 'SERVICE FILE UDP NFS'];
+  writeFileSync(namespace, [...lines, `USER-PROPERTY RPC-PORTMAP-PORT ${node.ports.portmap}`, ''].join('\n'));
+  const client = await bootNode({ systems: ['NFS Client'], namespace });
+  for (const line of ['Show Exports', 'Show Mounts', 'Export Directory /tmp']) {
+    await expect(client.command(line)).rejects.toThrow(/Load System NFS Server/);
+  }
+  expect((await client.command('Show Exports peer')).text).toContain(`${directory}  127.0.0.1, 192.0.2.7`);
+});
