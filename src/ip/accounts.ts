@@ -2,7 +2,8 @@
  * Each peer has a pair of the pool's accounts: the even one for its calls, the odd one for packets to it.
  * A connection has a pair of its own. Datagram peers, whom we do not track, share pairs by a hash.
  */
-import { ACCOUNT_COUNT } from '../xdr/pool.js';
+import { ACCOUNT_COUNT, slotsFor } from '../xdr/pool.js';
+import { UNFINISHED_SHARE } from './limits.js';
 
 const PAIRS = ACCOUNT_COUNT / 4;
 
@@ -31,4 +32,25 @@ export class ConnectionAccounts {
   #count(pair: number, change: number): void {
     this.#users[pair] = (this.#users[pair] as number) + change;
   }
+}
+
+/** Counts, for each host and size of slot, the records that it has begun and not finished, over all its connections. */
+export class UnfinishedRecords {
+  readonly #counts = new Map<number, number>();
+
+  allows(address: number, bytes: number): boolean {
+    return (this.#counts.get(keyOf(address, bytes)) ?? 0) < slotsFor(bytes) * UNFINISHED_SHARE;
+  }
+
+  count(address: number, bytes: number, change: 1 | -1): void {
+    const key = keyOf(address, bytes);
+    const count = (this.#counts.get(key) ?? 0) + change;
+    if (count > 0) this.#counts.set(key, count);
+    else this.#counts.delete(key);
+  }
+}
+
+/** No two sizes have the same number of slots. */
+function keyOf(address: number, bytes: number): number {
+  return slotsFor(bytes) * 2 ** 32 + address;
 }

@@ -1,8 +1,8 @@
 /** Keeps the TCP connections within their limits, so that no peer can starve another. */
 import type { Socket } from 'node:net';
 import { Retry } from '../bus/retry.js';
-import { ConnectionAccounts } from './accounts.js';
-import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, STALL_MS, STALL_UNDER_PRESSURE_MS } from './limits.js';
+import { ConnectionAccounts, UnfinishedRecords } from './accounts.js';
+import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, STALL_MS, STALL_UNDER_PRESSURE_MS, UNFINISHED_SHARE } from './limits.js';
 import type { Router } from './router.js';
 import { type TcpCaller, TcpEndpoint } from './tcp.js';
 
@@ -10,6 +10,7 @@ const TICK_MS = 1000;
 
 export class Connections {
   readonly accounts = new ConnectionAccounts();
+  readonly unfinished = new UnfinishedRecords();
   /** A coarse clock, in milliseconds, that is cheap to read. It stands still while the interface is down. */
   now = 0;
   readonly #router: Router;
@@ -79,7 +80,7 @@ export class Connections {
   #tick(): void {
     if (!this.#router.isUp) return;
     this.now += TICK_MS;
-    const isShort = this.#router.pool.use().some(({ inUse, total }) => inUse >= total / 2);
+    const isShort = this.#router.pool.use().some(({ inUse, total }) => inUse >= total * UNFINISHED_SHARE);
     for (const connection of this.#open) {
       const patience = isShort && connection.holdsSlots && !connection.caller ? STALL_UNDER_PRESSURE_MS : STALL_MS;
       if (this.now - connection.stalledSince > patience) {

@@ -18,6 +18,11 @@ export const SEND_ALLOWANCE = 3 << 20;
  */
 export const SHARE = { busyCaller: 0.5, freshCaller: 0.7, busyReply: 0.85, freshReply: 1 } as const;
 
+/** A record gets a slot for its announced length only within this share. Past it, a peer must send to get room. */
+export const ANNOUNCED_SHARE = 0.25;
+/** How much of one size of slot a host may hold with records that it has not finished. */
+export const UNFINISHED_SHARE = 0.35;
+
 export const IDLE_CONNECTION_MS = 6 * 60_000;
 /** How long a record may stay half sent, or a reply unread. */
 export const STALL_MS = 120_000;

@@ -8,8 +8,11 @@ export const MARK_BYTES = 4;
 export const LAST_FRAGMENT = 0x80000000;
 
 export interface RecordSink {
-  /** A slot for a record of this length, or NO_SLOT to stop reading. `growing` says that one is held already. */
-  admit(bytes: number, growing: boolean): number;
+  /**
+   * A slot for at least the bytes that have `arrived`, and better for all those `announced`; or NO_SLOT to stop
+   * reading. `growing` says that a smaller one is held already.
+   */
+  admit(arrived: number, announced: number, growing: boolean): number;
   /** Takes over a slot that holds a whole record. */
   record(slot: number): void;
 }
@@ -47,8 +50,8 @@ export class RecordAssembler {
         if (++this.#markBytes < MARK_BYTES) continue;
         this.#beginFragment();
       } else {
-        if (!this.#makeRoom()) break;
         const count = Math.min(end - at, this.#announced - this.#have);
+        if (!this.#makeRoom(this.#have + count)) break;
         const piece = new Uint8Array(input.buffer, input.byteOffset + at, count);
         copyBytes(piece, this.#pool.bytes, this.#pool.offset(this.#slot) + this.#have);
         at += count;
@@ -75,11 +78,11 @@ export class RecordAssembler {
     }
   }
 
-  #makeRoom(): boolean {
+  #makeRoom(arrived: number): boolean {
     const pool = this.#pool;
     const old = this.#slot;
-    if (old !== NO_SLOT && pool.capacity(old) >= this.#announced) return true;
-    const slot = this.#sink.admit(this.#announced, old !== NO_SLOT);
+    if (old !== NO_SLOT && pool.capacity(old) >= arrived) return true;
+    const slot = this.#sink.admit(arrived, this.#announced, old !== NO_SLOT);
     if (slot === NO_SLOT) return false;
     if (old !== NO_SLOT) {
       copyBytes(pool.bytes.subarray(pool.offset(old), pool.offset(old) + this.#have), pool.bytes, pool.offset(slot));

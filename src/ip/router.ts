@@ -126,12 +126,13 @@ export class Router {
   }
 
   /** A slot for an arriving packet, charged to `account`; or NO_SLOT when that peer has had its share. */
-  admit(bytes: number, account: number, endpoint: Endpoint, overdraw = false): number {
+  admit(bytes: number, account: number, endpoint: Endpoint, overdraw = false, mostShare = 1): number {
     const pool = this.pool;
     if (endpoint.caller) return pool.allocate(bytes, SHARE.busyReply);
     const balance = pool.balance(account);
     if (balance >= CALL_ALLOWANCE && !overdraw) return NO_SLOT;
-    const slot = pool.allocate(bytes, balance > 0 && !overdraw ? SHARE.busyCaller : SHARE.freshCaller);
+    const share = balance > 0 && !overdraw ? SHARE.busyCaller : SHARE.freshCaller;
+    const slot = pool.allocate(bytes, Math.min(share, mostShare));
     if (slot !== NO_SLOT) pool.charge(slot, account, LEAST_CALL_CHARGE);
     return slot;
   }

@@ -1,9 +1,10 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import { errorCode, errorMessage } from '../base/errors.js';
 import type { StationId } from '../bus/bus.js';
-import { END, ENDPOINT, IS_STREAM, LOCAL, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
 import type { Connections } from './connections.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
+import { ANNOUNCED_SHARE } from './limits.js';
 import { LAST_FRAGMENT, MARK_BYTES, RecordAssembler, type RecordSink } from './record-marking.js';
 import type { Flushable, Router } from './router.js';
 
@@ -51,6 +52,8 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   readonly #sending: number[] = [];
   /** Bytes that were read but found no slot. The socket is paused while there are any. */
   #unread: Buffer | undefined;
+  /** The size of the slot that holds a record not yet whole, or 0. */
+  #unfinishedSize = 0;
   #corked = false;
   #peerHasFinished = false;
   #fault: EndpointFault = 'EOF';
@@ -97,12 +100,21 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     return this.isSending || this.#assembler.holdsSlot;
   }
 
-  admit(bytes: number, growing: boolean): number {
-    return this.#router.admit(bytes, this.account, this, growing);
+  admit(arrived: number, announced: number, growing: boolean): number {
+    const router = this.#router;
+    const { unfinished } = this.#connections;
+    let slot = NO_SLOT;
+    if (arrived < announced) slot = router.admit(announced, this.account, this, growing, ANNOUNCED_SHARE);
+    if (slot === NO_SLOT && (arrived === announced || unfinished.allows(this.peer.number, arrived))) {
+      slot = router.admit(arrived, this.account, this, growing);
+    }
+    if (slot !== NO_SLOT) this.#holdUnfinished(arrived < announced ? router.pool.capacity(slot) : 0);
+    return slot;
   }
 
   record(slot: number): void {
     const pool = this.#router.pool;
+    this.#holdUnfinished(0);
     this.lastRecordAt = this.#recordBeganAt = this.#connections.now;
     pool.set(slot, ENDPOINT, this.id);
     pool.set(slot, PEER, this.peer.number);
@@ -166,9 +178,16 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
 
   close(): void {
     this.#router.remove(this);
+    this.#holdUnfinished(0);
     this.#assembler.abandon();
     this.#unread = undefined;
     this.#socket.destroy();
+  }
+
+  #holdUnfinished(size: number): void {
+    if (this.#unfinishedSize > 0) this.#connections.unfinished.count(this.peer.number, this.#unfinishedSize, -1);
+    if (size > 0) this.#connections.unfinished.count(this.peer.number, size, 1);
+    this.#unfinishedSize = size;
   }
 
   #receive(bytes: Buffer, length: number): void {

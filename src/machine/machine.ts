@@ -23,6 +23,7 @@ import { Login } from './login.js';
 import { NetworkInterface } from './network-interface.js';
 import { type Configuration, configure, type MachineOptions } from './options.js';
 import { Ports } from './ports.js';
+import { SiteServices } from './site-services.js';
 import { gatherStatistics, type MachineStatistics } from './statistics.js';
 import type { SystemName, WorkerId } from './systems.js';
 import { packetTracer } from './tracing.js';
@@ -58,6 +59,7 @@ export class Machine {
   readonly halted: Promise<Error | undefined>;
   readonly #switchboard = new Switchboard('host');
   readonly #pool: Pool;
+  readonly #site: SiteServices;
   /** Threads whose system has been started, and so must hear of changes. */
   readonly #started = new Set<WorkerId>();
   #exports: readonly ExportRule[];
@@ -86,6 +88,7 @@ export class Machine {
     });
     this.station = new Station({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
     this.station.open();
+    this.#site = new SiteServices(this, (id) => switchboard.link(id));
     const lifecycle = {
       start: (id: WorkerId) => this.#start(id),
       open: (ids: WorkerId[], isRestart: boolean) => this.#open(ids, isRestart),
@@ -185,7 +188,9 @@ export class Machine {
       await this.#sendExports(rules, false);
       try {
         await this.ports.moveTo(this.#addressFor(rules));
+        await this.#site.exportsChanged(rules, this.#addressFor(rules));
       } catch (error) {
+        await this.ports.moveTo(this.address);
         await this.#sendExports(old, true);
         throw error;
       }
@@ -194,8 +199,12 @@ export class Machine {
   }
 
   /** What SIGHUP does. */
-  reread(): Promise<void> {
-    return this.setExports((old) => withExportsFile(old, this.configuration.exportsFile));
+  async reread(): Promise<void> {
+    try {
+      await this.setExports((old) => withExportsFile(old, this.configuration.exportsFile));
+    } finally {
+      await this.#site.reread();
+    }
   }
 
   statistics(): Promise<MachineStatistics> {
@@ -274,6 +283,7 @@ export class Machine {
     if (this.#started.has('rpc') && this.#started.has('ip-tcp')) {
       await this.ports.open(this.address, this.#started.has('nfs-server')).catch(isRestart ? unlessDead : undefined);
     }
+    for (const id of ids) await this.#site.started(id);
     for (const id of ids) if (id !== 'ip-tcp') await this.#thread(id).openForCalls();
   }
 

@@ -19,6 +19,7 @@ async function makeTracer(host: Station): Promise<Tracer> {
     import('../rpc/trace.js'),
     import('../rpc/portmap/protocol.js'),
     import('../nfs/protocol/index.js'),
+    import('../nfs/locks/protocol.js'),
     import('../names/nis/protocol.js'),
   ]);
   const ours = protocols.flatMap((exported): unknown[] => Object.values(exported)).filter(isModule);

@@ -90,6 +90,11 @@ function classOf(slot: number): SizeClass {
   return CLASSES[index] as SizeClass;
 }
 
+/** How many slots there are of the size that `bytes` needs. */
+export function slotsFor(bytes: number): number {
+  return CLASSES.find(({ capacity }) => capacity >= bytes)?.count ?? 0;
+}
+
 /** The next payload size below `bytes`, or 0 where there is none. */
 export function smallerPayload(bytes: number): number {
   return CLASSES.findLast(({ payload }) => payload < bytes)?.payload ?? 0;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { agentTo } from '../support/node.js';
 import { counted, fragment, rawCall, rawSuccess, tcpPeer, udpPeer, words } from '../support/raw-rpc.js';
 import { PROGRAM, SAMPLE, sampleNode, slotsInUse } from '../support/sample-module.js';
@@ -53,15 +53,29 @@ test('clients that never read do not starve another, and their slots come back',
   await settled(node);
 });
 
-test('half-sent records that hold the large slots are expelled for a client that needs one', async () => {
-  const { node, port } = await sampleNode();
-  const stuck = await times(40, () => tcpPeer(port));
-  for (const { socket } of stuck) socket.write(words(0x80000000 + (1 << 20), 1));
-  await expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBeGreaterThan(30);
+describe('records that are announced and never finished', () => {
   const large = Buffer.alloc(1 << 20, 3);
-  const reply = await (await tcpPeer(port)).ask(rawCall({ program: PROGRAM, procedure: 1 }, counted(large)));
-  expect(reply.equals(rawSuccess(1, counted(large)))).toBe(true);
-  expect(node.log.map(({ message }) => message).join()).toMatch(/half sent/);
+  async function expectLargeEcho(port) {
+    const reply = await (await tcpPeer(port)).ask(rawCall({ program: PROGRAM, procedure: 1 }, counted(large)));
+    expect(reply.equals(rawSuccess(1, counted(large)))).toBe(true);
+  }
+
+  test('hold few large slots by their marks alone', async () => {
+    const { node, port } = await sampleNode();
+    for (const { socket } of await times(100, () => tcpPeer(port))) socket.write(words(0x80000000 + (1 << 20), 1));
+    await expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBe(100);
+    expect((await node.machine.statistics()).pool.at(-1).inUse).toBe(12);
+    await expectLargeEcho(port);
+  });
+
+  test('are expelled once their host has had its share', async () => {
+    const { node, port } = await sampleNode();
+    const half = words(0x80000000 + (1 << 20), large.subarray(1 << 19));
+    for (const { socket } of await times(20, () => tcpPeer(port))) socket.write(half);
+    await expect.poll(async () => (await node.machine.statistics()).pool.at(-1).inUse, { timeout: 20_000 }).toBe(17);
+    await expectLargeEcho(port);
+    await expect.poll(() => node.log.map(({ message }) => message).join()).toMatch(/half sent/);
+  });
 });
 
 test('past the limit of connections an unused one is closed, and one in use is kept', async () => {

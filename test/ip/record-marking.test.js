@@ -12,7 +12,7 @@ function assemble(stream, step = stream.length) {
   const records = [];
   let requests = 0;
   const assembler = new RecordAssembler(pool, {
-    admit: (bytes) => (requests++ % 2 ? pool.allocate(bytes) : NO_SLOT),
+    admit: (arrived) => (requests++ % 2 ? pool.allocate(arrived) : NO_SLOT),
     record(slot) {
       records.push(Buffer.from(pool.packet(slot)));
       pool.release(slot);

@@ -58,3 +58,18 @@ test("SET and UNSET from another host are refused, and a user cannot remove root
   expect([stranger, user, root].map((call) => handlers.unset(mapping(5, 1), call))).toEqual([false, false, true]);
   expect(refusals).toHaveLength(2);
 });
+
+test("this machine's ypbind and lockd may register beside ours: the first stands in front, the second behind", () => {
+  const table = new BindingTable();
+  const at = (program, port, owner = 'superuser') => ({
+    program,
+    version: 1,
+    netid: 'udp',
+    address: `0.0.0.0.0.${port}`,
+    owner,
+  });
+  table.own = [at(100007, 1), at(100021, 1), at(100003, 1)];
+  const guests = [at(100007, 2, 'unknown'), at(100007, 2), at(100021, 2), at(100003, 2)];
+  expect(guests.map((guest) => table.set(guest))).toEqual([false, true, true, false]);
+  expect(table.all).toEqual([at(100007, 2), at(100021, 1), at(100003, 1)]);
+});

@@ -4,6 +4,13 @@ import { type Binding, parseUniversalAddress } from './protocol.js';
 export const MAX_GUEST_BINDINGS = 1024;
 export const SUPERUSER = 'superuser';
 
+const YPBIND = 100_007;
+/**
+ * This machine's own ypbind, lockd and statd give up if they cannot register, so they may, though we serve the same
+ * programs. Its ypbind then stands in front of ours. Our locks stay in front: they guard the files that we serve.
+ */
+const MACHINE_PROGRAMS = [YPBIND, 100_021, 100_024];
+
 type Key = Pick<Binding, 'program' | 'version' | 'netid'>;
 
 /** What our portmapper knows: the node's own programs, and those that others on this machine have registered. */
@@ -12,7 +19,11 @@ export class BindingTable {
   #guests: Binding[] = [];
 
   get all(): Binding[] {
-    return [...this.own, ...this.#guests.filter((guest) => !this.own.some((own) => sameKey(own, guest)))];
+    const ahead = this.#guests.filter(({ program }) => program === YPBIND);
+    const bindings = [...ahead, ...this.own, ...this.#guests];
+    const first = new Map<string, Binding>();
+    for (const binding of bindings) if (!first.has(keyOf(binding))) first.set(keyOf(binding), binding);
+    return [...first.values()];
   }
 
   get guests(): readonly Binding[] {
@@ -21,7 +32,8 @@ export class BindingTable {
 
   /** Registering the very same thing again succeeds, since the call may be a retransmission. */
   set(binding: Binding): boolean {
-    const existing = this.exact(binding);
+    const mayJoinOurs = binding.owner === SUPERUSER && MACHINE_PROGRAMS.includes(binding.program);
+    const existing = mayJoinOurs ? this.#guests.find((guest) => sameKey(guest, binding)) : this.exact(binding);
     if (existing) return existing.address === binding.address;
     const isInternet = binding.netid === 'udp' || binding.netid === 'tcp';
     if (isInternet && !parseUniversalAddress(binding.address)) return false;
@@ -48,6 +60,10 @@ export class BindingTable {
   nearest(key: Key): Binding | undefined {
     return this.exact(key) ?? this.all.findLast(({ program, netid }) => program === key.program && netid === key.netid);
   }
+}
+
+function keyOf({ program, version, netid }: Key): string {
+  return `${program} ${version} ${netid}`;
 }
 
 function sameKey(a: Key, b: Key): boolean {
