@@ -23,7 +23,7 @@ export interface Abortable {
 
 export interface JobOptions extends Abortable {
   /** Shared memory in which the operation counts bytes done and bytes in all. */
-  progress?: Float64Array | undefined;
+  counts?: Float64Array | undefined;
 }
 
 type Service = Link<Pick<FileService, 'perform' | 'cancel'>> | FileService;
@@ -49,7 +49,7 @@ export class Dispatcher {
   async pinned(): Promise<Perform> {
     const service = await this.#service();
     return (name, args, options = {}) => {
-      const job = { id: ++this.#lastId, name, args, progress: options.progress };
+      const job = { id: ++this.#lastId, name, args, progress: options.counts };
       return run(service, job, options.signal) as Promise<never>;
     };
   }

@@ -115,7 +115,15 @@ export class Files {
   async open(path: string, flags: OpenFlags = 'r', given: number | ModeOptions = {}): Promise<FileHandle> {
     if (!OPEN_FLAGS.includes(flags)) throw invalidArgument('The flags', `one of ${OPEN_FLAGS.join(' ')}`, flags);
     const options = typeof given === 'number' ? { mode: given } : given;
-    const pathname = await this.#parse(path, options);
+    return this.#open(await this.#parse(path, options), flags, options);
+  }
+
+  /** @internal */
+  streamOf(file: Pathname, { signal }: Abortable): Readable {
+    return readStream((abortable) => this.#open(file, 'r', abortable), { signal });
+  }
+
+  async #open(pathname: Pathname, flags: OpenFlags, options: ModeOptions): Promise<FileHandle> {
     const perform = await this.#dispatcher.pinned();
     const id = await perform('open', [pathname, flags, this.#mode(options.mode)], options);
     return new FileHandle(perform, id, flags.startsWith('a'));

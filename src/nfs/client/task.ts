@@ -15,13 +15,11 @@ import { explained, hasCode, refusal } from './errors.js';
 import { Generations } from './generations.js';
 import type { Layout } from './layout.js';
 import { localVolume } from './local-volume.js';
+import { PROGRESS } from './progress.js';
 import type { Item, Request } from './volume.js';
 import { type Entry, existing, type Tree, Walker } from './walker.js';
 
 const RETENTION = 'NFS-GENERATION-RETENTION-COUNT';
-
-/** The places of two counts of bytes in memory that the caller watches. */
-export const PROGRESS = { done: 0, total: 1 } as const;
 
 export class Task {
   readonly request: Request;
