@@ -39,6 +39,8 @@ interface Session {
   readonly accepted: Set<string>;
   /** By host and hash. A check that failed is not kept, so the next use of the host asks again. */
   readonly checks: Map<string, Promise<void>>;
+  /** Checks take turns, so that two prompts never share the terminal. */
+  lastCheck: Promise<unknown>;
 }
 
 export class Login {
@@ -46,8 +48,6 @@ export class Login {
   readonly #pool = new DiskPool<typeof passwordTasks>();
   readonly #accessPaths = new Map<string, UnixNameLookupAccessPath>();
   #session: Session | undefined;
-  /** Checks take turns, so that two prompts never share the terminal. */
-  #lastCheck: Promise<unknown> = Promise.resolve();
 
   constructor(machine: Surroundings) {
     this.#machine = machine;
@@ -93,9 +93,9 @@ export class Login {
     const key = `${check.host}:${check.hash}`;
     let outcome = session.checks.get(key);
     if (!outcome) {
-      outcome = this.#lastCheck.then(() => this.#check(session, check));
+      outcome = session.lastCheck.then(() => this.#check(session, check));
       session.checks.set(key, outcome);
-      this.#lastCheck = outcome.catch(() => session.checks.delete(key));
+      session.lastCheck = outcome.catch(() => session.checks.delete(key));
     }
     await outcome;
   }
@@ -135,7 +135,7 @@ function locked(user: string, host: string, field: string): LispmError {
 }
 
 function newSession(user: string, options: LoginOptions): Session {
-  return { user, options, accepted: new Set(), checks: new Map() };
+  return { user, options, accepted: new Set(), checks: new Map(), lastCheck: Promise.resolve() };
 }
 
 async function passwordFor({ user, options }: Session, host: string): Promise<string | undefined> {

@@ -117,7 +117,9 @@ export class Namespace {
   set(objectClass: string, name: string, words: readonly string[]): void {
     const record = this.#record(objectClass, name);
     const attribute = attributeOf(words);
-    const [first, ...others] = linesWhere(record, (other) => subjectOf(other) === subjectOf(attribute));
+    const subject = (each: Attribute): string =>
+      subjectOf(each, (host) => this.find('HOST', host)?.name ?? canonical(host));
+    const [first, ...others] = linesWhere(record, (other) => subject(other) === subject(attribute));
     if (first === undefined) {
       this.add(objectClass, name, words);
       return;

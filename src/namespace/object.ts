@@ -57,14 +57,14 @@ export function propertyValues<N extends PropertyName>(
 }
 
 /** What an attribute gives a value to: "SYSTEM-TYPE", "RPC-UID", "RPC-HOST-UID ENIAC", "ADDRESS CHAOS". */
-export function subjectOf(attribute: Attribute): string {
+export function subjectOf(attribute: Attribute, hostName: (name: string) => string = canonical): string {
   const [first = '', second = '', ...rest] = attribute.values;
   if (attribute.name === 'ADDRESS' || attribute.name === 'SERVICE') return `${attribute.name} ${canonical(first)}`;
   if (attribute.name !== USER_PROPERTY) return attribute.name;
   const name = propertyNameOf(attribute);
   if (!name || !userProperty(name).repeats) return name ?? `${USER_PROPERTY} ${canonical(first)}`;
   const key = rest.length > 0 ? second : (second.trim().split(/\s/)[0] ?? '');
-  return `${name} ${key.startsWith('/') ? key : canonical(key)}`;
+  return `${name} ${key.startsWith('/') ? key : hostName(key)}`;
 }
 
 /** Whether a second line with the same subject would contradict this one. */

@@ -109,12 +109,12 @@ describe('editing', () => {
     expect(text).toBe(FORMAT_1.replace('COUNT 2', 'COUNT 7'));
   });
 
-  test('a property for one host is set beside that for another', () => {
+  test('a property for one host is set beside that for another, and replaces one under a nickname', () => {
     const text = edited((namespace) => {
       namespace.set('USER', 'MWRA', ['RPC-HOST-UID', 'S1', '5']);
-      namespace.set('USER', 'MWRA', ['RPC-HOST-UID', 'e', '6']);
+      namespace.set('USER', 'MWRA', ['RPC-HOST-UID', 'eniac', '6']);
     });
-    expect(text).toBe(`${FORMAT_1.replace('E 2001', 'e 6')}USER-PROPERTY RPC-HOST-UID S1 5\n`);
+    expect(text).toBe(`${FORMAT_1.replace('E 2001', 'eniac 6')}USER-PROPERTY RPC-HOST-UID S1 5\n`);
   });
 
   test('adding what is there already changes nothing', () => {
