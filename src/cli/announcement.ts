@@ -19,8 +19,7 @@ export interface Announcement extends Omit<PortStatus, 'unregistered'> {
 }
 
 export async function announcement(machine: Machine): Promise<Announcement> {
-  const ports = machine.ports.status as PortStatus;
-  const { address, portmapPort, nfsPort, situation } = ports;
+  const { address, portmapPort, nfsPort, situation } = machine.ports.status as PortStatus;
   const byDirectory = new Map<string, ExportRule[]>();
   for (const rule of machine.exports)
     byDirectory.set(rule.directory, [...(byDirectory.get(rule.directory) ?? []), rule]);
@@ -30,7 +29,7 @@ export async function announcement(machine: Machine): Promise<Announcement> {
     const [client] = [...others, ...rules].map(({ hosts }) => machine.settings.findHost(hosts)?.address ?? hosts);
     const server = address === ANY_ADDRESS && !namesOtherHosts(rules) ? LOOPBACK : nearestAddress(own, client);
     const forOtherHosts = others.length > 0;
-    const mount = `mount -t nfs -o ${mountOptions(ports, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
+    const mount = `mount -t nfs -o ${mountOptions(machine, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
     return { directory, hosts: rules.map(formatRule), forOtherHosts, mount };
   });
   const nis = machine.systems.includes('NIS Server') ? machine.link<NisServer>('nis-server') : undefined;
@@ -47,8 +46,10 @@ function nearestAddress(own: readonly string[], client = ''): string {
   return outward.sort((a, b) => gap(a) - gap(b))[0] ?? own[0] ?? LOOPBACK;
 }
 
-function mountOptions({ situation, unregistered, nfsPort }: PortStatus, forOtherHosts: boolean): string {
-  const isFound = (program: number): boolean => situation !== 'private' && !unregistered.includes(program);
+function mountOptions({ ports: { status, programs } }: Machine, forOtherHosts: boolean): string {
+  const { situation, unregistered, nfsPort } = status as PortStatus;
+  const isFound = (program: number): boolean =>
+    situation !== 'private' && programs.some(({ number }) => number === program) && !unregistered.includes(program);
   const ports = isFound(NFS_PROGRAM) && isFound(MOUNT_PROGRAM) ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
   // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
   const locks = forOtherHosts && isFound(LOCK_PROGRAM) ? '' : ',nolock';

@@ -106,7 +106,9 @@ export function restOfLine(expects: string, complete?: Completer): ArgumentType<
 }
 
 /** A pathname as it was typed. The command merges it against `context.session.defaultPathname`. */
-export const pathname: ArgumentType<string> = word('a pathname');
+export const pathname: ArgumentType<string> = word('a pathname', (partial, { machine, session, signal }) =>
+  machine.files.complete(partial, { defaults: session.defaultPathname, signal }),
+);
 
 /** A file or folder of this machine, from the working directory or from `~/`. */
 export const localFile: ArgumentType<string> = {
