@@ -1,8 +1,10 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { exportRules } from '#src/nfs/server/exports/index.js';
 import { anchorings } from '#src/nfs/server/host/anchor.js';
+import { until } from '../../support/lab.js';
 import { ok, serve, settable2, settable3, statusesOf, TestService } from './support.js';
 
 /** Every call of both versions that changes something, on an export that holds `f` and `d`. */
@@ -177,6 +179,26 @@ describe.each([...anchorings()])('with %s anchors, nothing outside is reached', 
     expect(fs.readFileSync(join(folder, 'out/b/f'), 'utf8')).toBe('Before');
   });
 });
+
+test.each([...anchorings()].filter(([way]) => way !== 'path'))(
+  'with %s anchors, a program that keeps swapping a directory for a link wins no race',
+  async (_, anchoring) => {
+    const { server, nfs, root, put, path, folder } = await serve({ anchoring });
+    server.disk.syncFile = () => {};
+    put('a/b/f');
+    fs.mkdirSync(join(folder, 'out/b'), { recursive: true });
+    fs.symlinkSync(join(folder, 'out'), path('link'));
+    const b = await nfs.find(root, 'a/b');
+    const swap = `const { renameSync } = require('node:fs');
+      const [a, aside, link] = require('node:worker_threads').workerData;
+      for (;;) for (const move of [[a, aside], [link, a], [a, link], [aside, a]]) renameSync(...move);`;
+    const swapper = new Worker(swap, { eval: true, workerData: ['a', 'aside', 'link'].map(path) });
+    onTestFinished(() => swapper.terminate());
+    await until('the swapping', () => fs.existsSync(path('aside')));
+    for (let i = 0; i < 500; i++) await nfs.create(b, `new${i}`);
+    expect(fs.readdirSync(join(folder, 'out/b'))).toEqual([]);
+  },
+);
 
 describe('the state folder, under an export,', () => {
   async function serveOverState() {
