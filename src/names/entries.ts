@@ -1,7 +1,5 @@
 /** The lines of passwd(5), group(5) and hosts(5), which NIS maps hold too. A line that is no entry gives undefined. */
-import { isUtf8 } from 'node:buffer';
 import { isIPv4 } from 'node:net';
-import { asBuffer } from '../base/bytes.js';
 import { decodeText } from '../base/text.js';
 import { parseId } from '../namespace/values.js';
 
@@ -33,12 +31,8 @@ export interface HostEntry {
   readonly address: string;
 }
 
-/** A file's lines. Each is decoded by itself, since old files have gathered lines in both Latin-1 and UTF-8. */
 export function decodeLines(bytes: Uint8Array): string[] {
-  const buffer = asBuffer(bytes);
-  if (isUtf8(buffer) || buffer.includes(0)) return decodeText(buffer).split('\n');
-  const lines = buffer.toString('latin1').split('\n');
-  return lines.flatMap((line) => decodeText(Buffer.from(line.replace(/\r$/, ''), 'latin1')).split('\n'));
+  return decodeText(bytes).split('\n');
 }
 
 function fieldsOf(line: string): string[] {
