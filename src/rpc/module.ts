@@ -67,7 +67,9 @@ export interface RemoteModule<E extends Entries = Entries> extends ModuleDescrip
 type EntryDescription<A, V> = Partial<RemoteEntry<A, V>> & { readonly number: number };
 
 /** Describes a procedure. Its arguments and values are void unless given. */
-export function defineRemoteEntry<A = void, V = void>(description: EntryDescription<A, V>): RemoteEntry<A, V> {
+export function defineRemoteEntry<A = void, V = void>(
+  description: EntryDescription<A, V>,
+): RemoteEntry<NoInfer<A>, NoInfer<V>> {
   checkNumber('A procedure number', description.number);
   return { arguments: nothing as Codec<A>, values: nothing as Codec<V>, ...description };
 }
