@@ -64,14 +64,16 @@ export interface RemoteModule<E extends Entries = Entries> extends ModuleDescrip
   server(handlers: Handlers<E>): RemoteServer;
 }
 
-type EntryDescription<A, V> = Partial<RemoteEntry<A, V>> & { readonly number: number };
+type EntryDescription = Partial<RemoteEntry> & { readonly number: number };
+// biome-ignore lint/suspicious/noConfusingVoidType: a stub whose arguments are void can be called with none.
+type Described<D, Key extends string> = D extends Record<Key, Codec<infer T>> ? T : void;
 
 /** Describes a procedure. Its arguments and values are void unless given. */
-export function defineRemoteEntry<A = void, V = void>(
-  description: EntryDescription<A, V>,
-): RemoteEntry<NoInfer<A>, NoInfer<V>> {
+export function defineRemoteEntry<D extends EntryDescription>(
+  description: D,
+): RemoteEntry<Described<D, 'arguments'>, Described<D, 'values'>> {
   checkNumber('A procedure number', description.number);
-  return { arguments: nothing as Codec<A>, values: nothing as Codec<V>, ...description };
+  return { arguments: nothing, values: nothing, ...description } as never;
 }
 
 export function defineRemoteModule<const E extends Entries>(description: ModuleDescription<E>): RemoteModule<E> {
