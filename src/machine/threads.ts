@@ -4,6 +4,7 @@ import { transfer } from 'comlink';
 import { type BusMemory, threadNumber } from '../bus/bus.js';
 import type { Link, Switchboard } from '../bus/links.js';
 import type { ThreadData, WiringApi } from '../bus/thread.js';
+import type { IpTcp } from '../ip/system.js';
 import type { Pool } from '../xdr/pool.js';
 import type { WorkerId } from './systems.js';
 
@@ -47,7 +48,9 @@ export class Threads {
       cause = error;
     });
     worker.once('exit', (status) => {
-      this.#pool.reclaim(threadNumber(id));
+      // A TCP client sends a lost call again at once if its connection closes, and otherwise waits a minute.
+      const network = this.#switchboard.link<IpTcp>('ip-tcp');
+      for (const endpoint of this.#pool.reclaim(threadNumber(id))) network.hangUp(endpoint).catch(() => undefined);
       if (this.#forget(id, worker)) this.#onDeath(id, cause ?? `it exited with status ${status}`);
     });
     this.#workers.set(id, worker);

@@ -171,13 +171,17 @@ export class Pool {
     Atomics.and(this.#states, slot, HOLDER);
   }
 
-  /** Frees what a dead thread held or kept. */
-  reclaim(thread: number): void {
+  /** Frees what a dead thread held or kept, and returns the TCP endpoints that have lost a packet by it. */
+  reclaim(thread: number): Set<number> {
+    const endpoints = new Set<number>();
     for (let slot = 0; slot < SLOT_COUNT; slot++) {
       const state = Atomics.load(this.#states, slot);
-      if ((state & HOLDER) === thread) this.release(slot);
       if (state >> KEEPER_SHIFT === thread) this.releaseKept(slot);
+      if ((state & HOLDER) !== thread) continue;
+      if (this.get(slot, CHARGE) > 0 && this.get(slot, IS_STREAM)) endpoints.add(this.get(slot, ENDPOINT));
+      this.release(slot);
     }
+    return endpoints;
   }
 
   offset(slot: number): number {

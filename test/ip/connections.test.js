@@ -7,7 +7,7 @@ import { PROGRAM, SAMPLE, sampleNode, slotsInUse } from '../support/sample-modul
 const ping = (xid) => rawCall({ xid, program: PROGRAM });
 const fill = (xid, bytes) => rawCall({ xid, program: PROGRAM, procedure: 7 }, bytes);
 const times = (count, make) => Promise.all(Array.from({ length: count }, (_, i) => make(i)));
-const settled = (node) => expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBe(0);
+const settled = (node) => expect.poll(() => slotsInUse(node)).toBe(0);
 
 test('a call in many fragments and 5,000 calls in one segment are all served', async () => {
   const { port } = await sampleNode();
@@ -45,7 +45,7 @@ test('clients that never read do not starve another, and their slots come back',
   const deaf = await times(30, () => tcpPeer(port, { reads: false }));
   const greedy = Buffer.concat(await times(2000, (i) => fragment(fill(i, 1 << 20))));
   for (const { socket } of deaf) socket.write(greedy);
-  await expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBeGreaterThan(1000);
+  await expect.poll(() => slotsInUse(node)).toBeGreaterThan(1000);
   for (const transport of ['udp', 'tcp']) {
     expect((await SAMPLE.client(agentTo(node, transport)).fill(8192)).data).toEqual(new Uint8Array(8192).fill(7));
   }
@@ -63,7 +63,7 @@ describe('records that are announced and never finished', () => {
   test('hold few large slots by their marks alone', async () => {
     const { node, port } = await sampleNode();
     for (const { socket } of await times(100, () => tcpPeer(port))) socket.write(words(0x80000000 + (1 << 20), 1));
-    await expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBe(100);
+    await expect.poll(() => slotsInUse(node)).toBe(100);
     expect((await node.machine.statistics()).pool.at(-1).inUse).toBe(12);
     await expectLargeEcho(port);
   });
@@ -72,7 +72,7 @@ describe('records that are announced and never finished', () => {
     const { node, port } = await sampleNode();
     const half = words(0x80000000 + (1 << 20), large.subarray(1 << 19));
     for (const { socket } of await times(20, () => tcpPeer(port))) socket.write(half);
-    await expect.poll(async () => (await node.machine.statistics()).pool.at(-1).inUse, { timeout: 20_000 }).toBe(17);
+    await expect.poll(async () => (await node.machine.statistics()).pool.at(-1).inUse).toBe(17);
     await expectLargeEcho(port);
     await expect.poll(() => node.log.map(({ message }) => message).join()).toMatch(/half sent/);
   });

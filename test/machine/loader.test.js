@@ -94,7 +94,8 @@ describe('a thread that dies', () => {
         wordsOf(await peer.ask(rawCall({ program: 100000, version: 2, procedure: 3 }, 100003, 3, 17, 0))).at(-1),
       ).toBe(node.ports.nfs);
       expect(await SAMPLE.client(agentTo(node, 'tcp')).whoAmI()).toContain(process.getuid());
-      await expect.poll(() => slotsInUse(node), { timeout: 10_000 }).toBe(0);
+      await expect.poll(() => slotsInUse(node)).toBe(0);
+      await expect.poll(() => load.socket.destroyed || load.arrived.length === 3000).toBe(true);
       expect(load.arrived.every((reply) => reply.readUInt32BE(20) === 0 && reply.readUInt32BE(24) === 0)).toBe(true);
     },
   );

@@ -50,8 +50,8 @@ describe.each([
     };
     expect([lispm.remoteHost(agent).name, lispm.remoteSystemType(agent)]).toEqual(['ENIAC', 'LISPM']);
     const lookups = await portLookups();
-    await expect.poll(portLookups, { interval: 200, timeout: 10_000 }).toBeGreaterThan(lookups);
-    await expect.poll(async () => (await server.machine.network.status()).connections, { timeout: 10_000 }).toBe(0);
+    await expect.poll(portLookups, { interval: 200 }).toBeGreaterThan(lookups);
+    await expect.poll(async () => (await server.machine.network.status()).connections).toBe(0);
     const absent = lispm.defineRemoteModule({ name: 'ABSENT', number: 5, version: 1, entries });
     expect(await failure(absent.client(agent).null())).toBeInstanceOf(lispm.ProgramUnavailable);
   });

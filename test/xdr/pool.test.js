@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
 import { createBusMemory, Lane, openPool, threadNumber } from '#src/bus/bus.js';
-import { MAX_MESSAGE, NO_SLOT } from '#src/xdr/pool.js';
+import { ENDPOINT, IS_STREAM, MAX_MESSAGE, NO_SLOT } from '#src/xdr/pool.js';
 import { Room } from '#src/xdr/room.js';
 
 const inUse = (pool) => pool.use().map((size) => size.inUse);
@@ -31,11 +31,14 @@ test('a share leaves the rest for others', () => {
 test("a dead thread's slots and their charges come back, and packets in rings stay", () => {
   const bus = createBusMemory();
   const [server, network] = [openPool(bus, 'nfs-server'), openPool(bus, 'ip-tcp')];
-  server.charge(server.allocate(1), 5);
+  const call = server.allocate(1);
+  server.charge(call, 5);
+  server.set(call, IS_STREAM, 1);
+  server.set(call, ENDPOINT, 77);
   server.keep(server.allocate(1));
   const sent = server.allocate(1);
   new Lane(bus, server, 'nfs-server', 'station').send(sent);
-  network.reclaim(threadNumber('nfs-server'));
+  expect([...network.reclaim(threadNumber('nfs-server'))]).toEqual([77]);
   expect([inUse(network), network.balance(5)]).toEqual([[1, 0, 0, 0], 0]);
   expect(new Lane(bus, network, 'nfs-server', 'network').receive()).toBe(sent);
 });
