@@ -19,7 +19,7 @@ export class FileSource implements Source {
   readonly name = 'files';
   readonly #context: LookupContext;
   readonly #reader: () => Promise<UnixCredential>;
-  readonly #silence = new Outage();
+  readonly #outage = new Outage('ETIMEDOUT');
   readonly #files = rememberedEach(Object.keys(DATABASES).length, (database: DatabaseName) => this.#load(database));
 
   /** `reader` tells who reads the files. It must find that out without them. */
@@ -47,16 +47,18 @@ export class FileSource implements Source {
 
   /** The lines of any file on the host. */
   async readLines(path: string): Promise<string[]> {
-    const { host } = this.#context;
     const credential = await this.#reader();
-    this.#silence.check();
-    const reading = this.#context.readHostFile(host, path, credential);
-    let timer: NodeJS.Timeout | undefined;
-    const silence = new Promise<never>((_, reject) => {
-      const message = `${host} did not send ${path} within ${FILE_PATIENCE_MS / 1000} seconds`;
-      timer = setTimeout(() => reject(this.#silence.begin(new LispmError('ETIMEDOUT', message))), FILE_PATIENCE_MS);
+    return decodeLines(await this.#outage.guard(() => this.#readInTime(path, credential)));
+  }
+
+  #readInTime(path: string, credential: UnixCredential): Promise<Uint8Array> {
+    const { host } = this.#context;
+    const message = `${host} did not answer within ${FILE_PATIENCE_MS / 1000} seconds`;
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => reject(new LispmError('ETIMEDOUT', message)), FILE_PATIENCE_MS);
+      const reading = this.#context.readHostFile(host, path, credential);
+      reading.finally(() => clearTimeout(timer)).then(resolve, reject);
     });
-    return decodeLines(await Promise.race([reading, silence]).finally(() => clearTimeout(timer)));
   }
 
   #pathOf(database: DatabaseName): string {

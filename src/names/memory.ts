@@ -45,18 +45,23 @@ export function rememberedEach<Keys extends string[], T>(
 
 /** Remembers that a server is down, so that the next thousand names do not each wait to find that out. */
 export class Outage {
+  readonly #code: string;
   #error: unknown;
   #ends = 0;
 
-  /** Returns `error`, to be thrown. */
-  begin(error: unknown): unknown {
-    this.#error = error;
-    this.#ends = Date.now() + lifetimeOf(error);
-    return error;
+  /** `code` is that of the errors that mean that the server is down. */
+  constructor(code: string) {
+    this.#code = code;
   }
 
-  /** Throws the error that began the outage, while it lasts. */
-  check(): void {
+  /** Runs `action`, unless an outage is on: then it throws the error that began it. */
+  async guard<T>(action: () => Promise<T>): Promise<T> {
     if (Date.now() < this.#ends) throw this.#error;
+    try {
+      return await action();
+    } catch (error) {
+      if (errorCode(error) === this.#code) [this.#error, this.#ends] = [error, Date.now() + FAILURE_LIFETIME_MS];
+      throw error;
+    }
   }
 }

@@ -3,7 +3,7 @@ import { bytesToText, textToBytes } from '../base/bytes.js';
 import type { LookupContext } from './context.js';
 import { decodeLines, type NisRule } from './entries.js';
 import { DATABASES, type Entry, INDEXES, type Index, Table } from './indexes.js';
-import { remembered, rememberedEach } from './memory.js';
+import { Outage, remembered, rememberedEach } from './memory.js';
 import type { NisClient } from './nis/client.js';
 import { checkSwitch, type Source } from './source.js';
 
@@ -14,9 +14,13 @@ export class NisSource implements Source {
   readonly name = 'NIS';
   readonly #context: LookupContext;
   readonly #nis: NisClient;
-  readonly #match = rememberedEach(MOST_REMEMBERED_KEYS, (map: string, key: string) => this.#nis.lookup(map, key));
+  readonly #outage = new Outage('ENISSERVER');
+  readonly #match = rememberedEach(MOST_REMEMBERED_KEYS, (map: string, key: string) =>
+    this.#outage.guard(() => this.#nis.lookup(map, key)),
+  );
   readonly #groups = remembered(async () => {
-    const lines = (await this.#nis.list(INDEXES.groupname.map)).map(([, value]) => lineOf(value));
+    const pairs = await this.#outage.guard(() => this.#nis.list(INDEXES.groupname.map));
+    const lines = pairs.map(([, value]) => lineOf(value));
     return Table.ofLines('group', lines);
   });
 

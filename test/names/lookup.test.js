@@ -203,6 +203,14 @@ describe('the NIS server', () => {
     expect(await path.yellowPagesLookup('m', 'k')).toBe('from S1');
   });
 
+  test('is sought afresh for a map that is asked for by name, however lately it was down', async () => {
+    const servers = {};
+    const { path } = site({ servers });
+    expect(await path.usernameToUid('dpw')).toBeUndefined();
+    servers.S1 = fallback;
+    expect(await path.yellowPagesLookup('m', 'k')).toBe('from S1');
+  });
+
   test('without TCP is walked with FIRST and NEXT, unless it goes round in a circle', async () => {
     expect(await site().path.yellowPagesList('group.byname')).toEqual(Object.entries(MAPS['group.byname']));
     const circle = { ...other, next: () => ({ status: 'ok', key: 'k', value: '' }) };

@@ -3,7 +3,6 @@ import { textByteLength } from '../../base/bytes.js';
 import { errorMessage, LispmError } from '../../base/errors.js';
 import type { CallOptions } from '../../rpc/agent.js';
 import type { LookupContext } from '../context.js';
-import { Outage } from '../memory.js';
 import { type Binding, bind, callOptions } from './binding.js';
 import { MAX_MAP_NAME_BYTES, MAX_RECORD_BYTES, type NisPair, type NisStatus, ypserv } from './protocol.js';
 
@@ -19,7 +18,6 @@ const STATUS_WORDS: Partial<Record<NisStatus, string>> = {
 
 export class NisClient {
   readonly #context: LookupContext;
-  readonly #outage = new Outage();
   #binding: Promise<Binding> | undefined;
 
   constructor(context: LookupContext) {
@@ -92,21 +90,20 @@ export class NisClient {
 
   /** Makes a call to the bound server. A restarted server has a new port, so an old binding gets a second try. */
   async #ask<T>(call: (binding: Binding, options: CallOptions) => Promise<T>, mayRebind = true): Promise<T> {
-    this.#outage.check();
     const isOld = this.#binding !== undefined;
     this.#binding ??= bind(this.#context, this.domain);
     const pending = this.#binding;
-    const fail = (error: unknown): never => {
-      this.#binding = undefined;
-      throw this.#outage.begin(error);
+    const unbind = (): void => {
+      if (this.#binding === pending) this.#binding = undefined;
     };
-    const binding = await pending.catch(fail);
+    pending.catch(unbind);
+    const binding = await pending;
     try {
       return await call(binding, callOptions(this.#context, binding.server));
     } catch (cause) {
-      if (this.#binding === pending) this.#binding = undefined;
+      unbind();
       if (isOld && mayRebind) return this.#ask(call, false);
-      return fail(new LispmError('ENISSERVER', `The NIS server ${binding.server} failed: ${errorMessage(cause)}`));
+      throw new LispmError('ENISSERVER', `The NIS server ${binding.server} failed: ${errorMessage(cause)}`, { cause });
     }
   }
 
