@@ -191,7 +191,9 @@ function linesWhere({ object, attributeLines }: ObjectRecord, test: (attribute: 
   return attributeLines.filter((_, i) => passes[i]);
 }
 
-function attributeOf([first = '', ...values]: readonly string[]): Attribute {
+function attributeOf([start = '', ...rest]: readonly string[]): Attribute {
+  // The whole line may have been typed inside one pair of quotes.
+  const [first = '', ...values] = [...editing(() => parseLine(start).words), ...rest];
   if (!/^[\p{L}\p{N}]\S*$/u.test(first)) {
     throw new NamespaceError('EINVAL', `${EDIT_FAULT}: an attribute starts with its name, as in SYSTEM-TYPE UNIX42.`);
   }

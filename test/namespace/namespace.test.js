@@ -121,6 +121,11 @@ describe('editing', () => {
     expect(edited((namespace) => namespace.add('HOST', 'ENIAC', ['service', 'file', 'udp', 'nfs']))).toBe(FORMAT_1);
   });
 
+  test('an attribute may come as one string', () => {
+    const text = edited((namespace) => namespace.add('USER', 'MWRA', ['RPC-HOMEDIR "/u/m w"']));
+    expect(text).toBe(`${FORMAT_1}USER-PROPERTY RPC-HOMEDIR "/u/m w"\n`);
+  });
+
   test('removing takes the lines that start so', () => {
     const text = edited((namespace) => namespace.remove('HOST', 'ENIAC', ['address', 'chaos']));
     expect(text).toBe(FORMAT_1.replace('ADDRESS CHAOS 401\n', ''));
