@@ -1,4 +1,5 @@
 import { writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -89,6 +90,13 @@ test('Show World describes a file without booting it, and refuses what is not a 
   writeFileSync(other, Buffer.from('8888a3a3', 'hex'));
   await expect(run(`Show World ${other}`)).rejects.toThrow('cannot run a real Genera world');
   await expect(run(`Save World ${other}`)).rejects.toThrow('is not a lispm world');
+});
+
+test("this machine's files are completed, and ~/ is the home directory", async () => {
+  const complete = async (line) => completedLine(line, await offersFor(line, processor.context()));
+  expect(await complete('Show World imag')).toBe('Show World images/');
+  expect(await complete('Show World images/iv')).toBe('Show World images/ivory.ilod ');
+  expect(processor.parse('Save World ~/~').args.file).toBe(`${homedir()}/~`);
 });
 
 describe('the network', () => {

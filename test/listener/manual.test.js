@@ -71,5 +71,7 @@ Calls
 
   # not a heading
 
+  Name                Does
   agent.close(a | b)  Hangs up.`);
+  expect(topicLines(topics[1], 28).slice(-2)).toEqual(['  agent.close(a | b)  Hangs', '                      up.']);
 });

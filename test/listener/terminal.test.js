@@ -19,7 +19,7 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
   test('shows the herald, completes, lists, corrects, and gives the terminal back at a halt', async () => {
     const terminal = await openListener();
     await terminal.shows(/^Symbolics Ivory HALF-DOME/);
-    await terminal.type('loa\tn s\t?');
+    await terminal.type('l sy\tn s\t?');
     await terminal.shows(
       / {2}:Load Dependencies {2}First load.*\nReturn runs the command.\nCommand: Load System NFS Server$/,
     );

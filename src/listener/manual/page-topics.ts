@@ -4,8 +4,8 @@
  */
 import { type Block, paragraphs, type Topic } from './topic.js';
 
-type Piece =
-  { kind: 'title'; level: number; text: string } | { kind: 'table'; headings: string[]; rows: string[][] } | Block;
+/** The rows of a table keep their backquotes until it becomes a block. */
+type Piece = { kind: 'title'; level: number; text: string } | Block;
 
 /** The cells of a row in which a name makes a topic. */
 const NAMING_CELLS = 2;
@@ -66,15 +66,10 @@ function cellsOf(row: string): string[] {
 
 function blockOf(piece: Piece): Block {
   if (piece.kind === 'title') return { kind: 'heading', text: piece.text };
-  if (piece.kind !== 'table') return piece;
-  const [heading = '', ...others] = piece.headings;
-  const labelled = (cell: string, column: number): string => (others.length > 1 ? `${others[column]}: ${cell}` : cell);
-  const meaning = (cells: string[]): string =>
-    cells.flatMap((cell, column) => (cell ? labelled(plain(cell), column) : [])).join('; ');
-  return { kind: 'terms', heading, terms: piece.rows.map(([term = '', ...cells]) => [plain(term), meaning(cells)]) };
+  return piece.kind === 'table' ? { ...piece, rows: piece.rows.map((row) => row.map(plain)) } : piece;
 }
 
-function rowTopic(headings: string[], row: string[], page: string): Topic[] {
+function rowTopic(headings: readonly string[], row: readonly string[], page: string): Topic[] {
   // A second cell of prose only mentions things. One that is all code is another name for the first.
   const naming = row.slice(0, NAMING_CELLS).filter((cell, column) => column === 0 || /^(`[^`]+`[, ]*)+$/.test(cell));
   const [name, ...aliases] = naming.flatMap((cell) => [...cell.matchAll(/`([^`]+)`/g)].flatMap(namesIn));

@@ -1,9 +1,10 @@
 /** Documentation as plain text in blocks, which can be set for the screen or written as Markdown. */
-import { fill, type Line, styled } from '../layout.js';
+import { fill, type Line, styled, table, textOf } from '../layout.js';
 
 export type Block =
   | { kind: 'paragraph' | 'item' | 'heading'; text: string }
   | { kind: 'code'; lines: readonly string[] }
+  | { kind: 'table'; headings: readonly string[]; rows: readonly (readonly string[])[] }
   | { kind: 'terms'; heading: string; terms: readonly (readonly [term: string, meaning: string])[] };
 
 export interface Topic {
@@ -44,6 +45,10 @@ function linesOf(block: Block, columns: number): Line[] {
       return fill(block.text, columns, '  - ');
     case 'code':
       return block.lines.map((line) => `  ${line}`.trimEnd());
+    case 'table': {
+      const aligned = table(block.rows, { headings: block.headings, indent: 2 });
+      return aligned.every((line) => textOf(line).length <= columns) ? aligned : linesOf(asTerms(block), columns);
+    }
     case 'terms': {
       const lengths = block.terms.map(([term]) => term.length).filter((length) => length <= WIDEST_TERM);
       const width = Math.max(2, ...lengths) + 4;
@@ -54,4 +59,12 @@ function linesOf(block: Block, columns: number): Line[] {
       );
     }
   }
+}
+
+/** A table too wide for the screen: each row's first cell, and beside it the others under their headings. */
+function asTerms({ headings: [heading = '', ...others], rows }: Extract<Block, { kind: 'table' }>): Block {
+  const labelled = (cell: string, column: number): string => (others.length > 1 ? `${others[column]}: ${cell}` : cell);
+  const meaning = (cells: string[]): string =>
+    cells.flatMap((cell, column) => (cell ? labelled(cell, column) : [])).join('; ');
+  return { kind: 'terms', heading, terms: rows.map(([term = '', ...cells]) => [term, meaning(cells)]) };
 }

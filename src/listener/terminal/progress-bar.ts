@@ -1,4 +1,4 @@
-import { SingleBar } from 'cli-progress';
+import { createRequire } from 'node:module';
 import { printable } from '../../base/text.js';
 import type { Progress } from '../context.js';
 import { byteSize } from '../layout.js';
@@ -13,6 +13,8 @@ export function progressBar(stream: NodeJS.WriteStream, label: string, total: nu
   const room = Math.max(10, columns - BAR_WIDTH - FIGURES_WIDTH - 1);
   const name = printable(label);
   const shortName = name.length > room ? `...${name.slice(3 - room)}` : name;
+  // Loaded here, so that starting up does not wait for it.
+  const { SingleBar } = createRequire(import.meta.url)('cli-progress') as typeof import('cli-progress');
   const bar = new SingleBar({
     stream,
     clearOnComplete: true,
