@@ -15,14 +15,16 @@ const FIRST_NEIGHBOUR = 11;
 
 export async function startHost(number = 1) {
   const isolate = fileURLToPath(new URL('isolate', import.meta.url));
-  // The host lasts until its input closes, so it ends with this process however that ends.
-  const keeper = new Program('isolate', [isolate, 'sh', '-c', 'echo ready; exec cat'], {
-    PATH,
-    HOST_NUMBER: String(number),
-    LAB_NODE: process.execPath,
-  });
+  // Not under TMPDIR, which may be closed to other users, or in memory.
+  const folder = mkdtempSync('/var/tmp/lispm-lab-');
+  chmodSync(folder, 0o755);
+  // The host lasts until its input closes, so it ends with this process however that ends. In a session of its
+  // own it outlives a Control-C for long enough to remove its folder.
+  const keep = ['sh', '-c', 'echo ready; cat; rm -rf --one-file-system "$0"', folder];
+  const env = { PATH, HOST_NUMBER: String(number), LAB_NODE: process.execPath };
+  const keeper = new Program('isolate', ['setsid', isolate, ...keep], env);
   await keeper.waitFor(/^ready$/m);
-  return new Host(keeper, number);
+  return new Host(keeper, number, folder);
 }
 
 class Host {
@@ -30,13 +32,11 @@ class Host {
   #neighbours = [];
   #serial = 0;
 
-  constructor(keeper, number) {
+  constructor(keeper, number, folder) {
     this.#keeper = keeper;
     this.pid = keeper.pid;
     this.address = `192.0.2.${number}`;
-    // Not under TMPDIR, which may be closed to other users, or in memory.
-    this.folder = mkdtempSync('/var/tmp/lispm-lab-');
-    chmodSync(this.folder, 0o755);
+    this.folder = folder;
   }
 
   directory(name = `directory-${++this.#serial}`, { user = 0, mode = 0o755 } = {}) {
