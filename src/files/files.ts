@@ -1,13 +1,21 @@
 /** The library's file API: `node:fs/promises`, on pathnames. */
+import { constants } from 'node:fs';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { NamesApi } from '../names/api.js';
 import type { CopyReport } from '../nfs/client/copy.js';
-import { ignoring } from '../nfs/client/errors.js';
+import { FileError, ignoring } from '../nfs/client/errors.js';
 import type { OpenFlags } from '../nfs/client/open-file.js';
 import type { Changes, DiskUsage } from '../nfs/client/volume.js';
 import type { ExportEntry } from '../nfs/protocol/index.js';
-import { asDirectory, formatPathname, type Pathname, quotedPathname } from '../pathname/index.js';
+import {
+  asDirectory,
+  formatPathname,
+  namesOf,
+  type Pathname,
+  quotedPathname,
+  WILD_INFERIORS,
+} from '../pathname/index.js';
 import {
   bytesOf,
   type Data,
@@ -37,6 +45,11 @@ export interface ModeOptions extends Abortable {
 
 export interface WriteFileOptions extends Encoded, ModeOptions {
   flag?: 'w' | 'wx' | 'a' | undefined;
+}
+
+export interface ReaddirOptions extends Abortable {
+  withFileTypes?: boolean | undefined;
+  recursive?: boolean | undefined;
 }
 
 export interface CopyFileOptions extends Abortable {
@@ -141,18 +154,23 @@ export class Files {
     );
   }
 
-  readdir(path: string, options?: Abortable & { withFileTypes?: false | undefined }): Promise<string[]>;
-  readdir(path: string, options: Abortable & { withFileTypes: true }): Promise<DirectoryEntry[]>;
-  async readdir(path: string, options: Abortable & { withFileTypes?: boolean } = {}): Promise<unknown[]> {
-    const directory = asDirectory(await this.#parse(path, options));
-    if (!options.withFileTypes) return this.perform('namesIn', [directory], options);
-    const { entries } = await this.perform(
+  readdir(path: string, options?: ReaddirOptions & { withFileTypes?: false | undefined }): Promise<string[]>;
+  readdir(path: string, options: ReaddirOptions & { withFileTypes: true }): Promise<DirectoryEntry[]>;
+  async readdir(path: string, options: ReaddirOptions = {}): Promise<unknown[]> {
+    const top = asDirectory(await this.#parse(path, options));
+    if (!options.withFileTypes && !options.recursive) return this.perform('namesIn', [top], options);
+    const directory = [...quotedPathname(top).directory, ...(options.recursive ? [WILD_INFERIORS] : [])];
+    const { entries, problems } = await this.perform(
       'describeMatches',
-      [{ ...quotedPathname(directory), file: '*' }, 'all'],
+      [{ ...top, directory, file: '*' }, 'all'],
       options,
     );
-    const parentPath = formatPathname(directory);
-    return entries.map(({ pathname, attributes }) => new DirectoryEntry(pathname.file, parentPath, attributes));
+    if (problems[0]) throw Object.assign(new FileError(problems[0].code, problems[0].message), problems[0]);
+    return entries.map(({ pathname, attributes }) =>
+      options.withFileTypes
+        ? new DirectoryEntry(pathname.file, formatPathname({ ...pathname, file: '' }), attributes)
+        : namesOf(pathname).slice(top.directory.length).join('/'),
+    );
   }
 
   /** The pathnames that a pattern matches. Directories that cannot be read are passed over. */
@@ -170,7 +188,8 @@ export class Files {
     return complete(partial, options, this.pathnames, this.perform, hosts);
   }
 
-  async mkdir(path: string, options: ModeOptions & { recursive?: boolean | undefined } = {}): Promise<void> {
+  async mkdir(path: string, given: number | (ModeOptions & { recursive?: boolean | undefined }) = {}): Promise<void> {
+    const options = typeof given === 'number' ? { mode: given } : given;
     const mode = this.#mode(options.mode ?? 0o777);
     await this.perform(
       'createDirectory',
@@ -199,7 +218,9 @@ export class Files {
     await this.perform('renameFile', [await this.#parse(from, options), await this.#parse(to, options)], options);
   }
 
-  async copyFile(from: string, to: string, options: CopyFileOptions = {}): Promise<void> {
+  /** A number is taken as `fs.copyFile` takes its mode. */
+  async copyFile(from: string, to: string, given: number | CopyFileOptions = {}): Promise<void> {
+    const options = typeof given === 'number' ? { errorOnExist: (given & constants.COPYFILE_EXCL) !== 0 } : given;
     await this.#copy('copyFile', from, to, options);
   }
 

@@ -4,6 +4,6 @@ export type { OpenFlags } from '../nfs/client/open-file.js';
 export type { DiskUsage } from '../nfs/client/volume.js';
 export { PathnameError } from '../pathname/index.js';
 export type { FileHandle } from './file-handle.js';
-export type { CopyFileOptions, Files, WriteFileOptions } from './files.js';
+export type { CopyFileOptions, Files, ReaddirOptions, WriteFileOptions } from './files.js';
 export type { DirectoryEntry, FileStats } from './stats.js';
 export type { ReadStreamOptions, WriteStreamOptions } from './streams.js';

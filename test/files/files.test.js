@@ -110,6 +110,7 @@ test('glob goes down every directory and through no link', async () => {
   expect(await files.glob(`${remote}/**/*.lisp`)).toEqual([`${remote}/a.lisp`, `${remote}/x/y/b.lisp`]);
   expect(await files.glob(`${remote}/*/*/*`)).toEqual([`${remote}/x/y/b.lisp`]);
   expect(await files.glob(`${remote}/none/*`)).toEqual([]);
+  expect(await files.readdir(`${remote}/x`, { recursive: true })).toEqual(['c.bin', 'up', 'y', 'y/b.lisp']);
 });
 
 test('mkdir and rm work on whole trees', async () => {
@@ -123,8 +124,13 @@ test('mkdir and rm work on whole trees', async () => {
 });
 
 test('a retention count of 0 keeps no backup, and wx keeps the file', async () => {
+  plant(disk, { 'f.~1~': 'older' });
   for (const text of ['old', 'new']) await files.writeFile(`bare:${disk}/f`, text);
   await expect(files.writeFile(`${remote}/f`, 'newer', { flag: 'wx' })).rejects.toMatchObject({ code: 'EEXIST' });
+  plant(local, { f: 'newest' });
+  await expect(files.copyFile(`${local}/f`, `${remote}/f`, fs.constants.COPYFILE_EXCL)).rejects.toMatchObject({
+    code: 'EEXIST',
+  });
   expect(survey(disk)).toEqual({ f: 'new' });
 });
 

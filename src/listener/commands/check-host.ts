@@ -46,7 +46,7 @@ const checkHost = defineCommand({
   examples: ['Check Host eniac', 'Check Host 192.0.2.7'],
   positional: { host: { type: host, help: 'A name, a nickname or an address.' } },
   async run({ host }, context) {
-    const { name } = context.machine.settings.host(host);
+    const { name } = context.machine.settings.host(host.replace(/:$/, ''));
     const steps: { step: string; found: string }[] = [];
     for (const [step, check] of Object.entries(STEPS)) {
       const { ok, found, advice } = await check(name, context);

@@ -141,7 +141,7 @@ const showDirectory = defineCommand({
   async run({ pathname }, context) {
     const typed = await merged(context, pathname);
     const { pattern, entries, problems } = await context.machine.files.perform('describeDirectory', [typed], context);
-    for (const problem of problems) context.warn(problem);
+    for (const problem of problems) context.warn(problem.message);
     remember(context, pattern);
     return { pattern: formatPathname(pattern), entries: await propertiesOf(context, pattern.host, entries) };
   },
@@ -156,7 +156,7 @@ export async function filesNamed(
 ): Promise<Pathname[]> {
   if (!isWild(pattern)) return [literalPathname(pattern)];
   const { entries, problems } = await context.machine.files.perform('describeMatches', [pattern, 'newest'], context);
-  for (const problem of problems) context.warn(problem);
+  for (const problem of problems) context.warn(problem.message);
   const found = entries.filter(({ attributes }) => types.includes(attributes.type)).map((entry) => entry.pathname);
   if (found.length === 0) throw new FileError('ENOENT', `No file matches ${formatPathname(pattern)}.`);
   return found;

@@ -2,6 +2,7 @@
 import { errorMessage } from '../../base/errors.js';
 import type { Transport } from '../../rpc/call.js';
 import { PORTMAP } from '../../rpc/portmap/protocol.js';
+import { firstOf } from './concurrency.js';
 import { withChannel } from './contents.js';
 import { itemsOf, list } from './directory.js';
 import { MOUNT_MODULES, NFS_MODULES, type NfsVersion, NOBODY, ping, transportsOf } from './discovery.js';
@@ -28,10 +29,6 @@ export interface Verdict {
 
 export function checkHost(task: Task, host: string, step: HostCheck): Promise<Verdict> {
   return new Checker(task.layout(), host, { ...task.request, timeout: CHECK_TIMEOUT_MS })[step]();
-}
-
-function firstAnswer<T>(calls: readonly Promise<T>[]): Promise<T> {
-  return Promise.any(calls).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
 }
 
 class Checker {
@@ -161,7 +158,7 @@ class Checker {
         ),
       ),
     );
-    const exports = await firstAnswer(asked);
+    const exports = await firstOf(asked);
     return exports.map(({ directory }) => directory);
   }
 
@@ -195,7 +192,7 @@ class Checker {
       (fixed ? [fixed] : ([3, 2] as const)).map(async (version) => {
         const module = modules[version];
         const call = (transport: Transport): Promise<void> =>
-          firstAnswer(ports.map((port) => ping(module, network.agent(this.#host, transport, { port }), this.#request)));
+          firstOf(ports.map((port) => ping(module, network.agent(this.#host, transport, { port }), this.#request)));
         return { version: module.version, ...(await this.#overEach(call)) };
       }),
     );

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Request } from './volume.js';
 
 /** Runs `work` for each index below `count`, `lanes` at a time. After a failure it lets those begun end, and throws. */
@@ -31,6 +32,33 @@ export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined):
     signal.addEventListener('abort', abort, { once: true });
     work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
   });
+}
+
+/** Starts each attempt when the one before has failed, or has taken `patienceMs`. If all fail, throws the first's error. */
+export async function firstToSucceed<T, R>(
+  candidates: readonly T[],
+  attempt: (candidate: T) => Promise<R>,
+  patienceMs: number,
+): Promise<R> {
+  const attempts: Promise<R>[] = [];
+  for (const candidate of candidates.slice(0, -1)) {
+    attempts.push(attempt(candidate));
+    const waited = sleep(patienceMs, [], { ref: false });
+    const results = await Promise.race([
+      firstOf(attempts).then(
+        (result) => [result],
+        () => [],
+      ),
+      waited,
+    ]);
+    if (results.length > 0) return results[0] as R;
+  }
+  return firstOf([...attempts, ...candidates.slice(-1).map(attempt)]);
+}
+
+/** As `Promise.any`, but if all fail it throws the first's error. */
+export function firstOf<T>(attempts: readonly Promise<T>[]): Promise<T> {
+  return Promise.any(attempts).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
 }
 
 /** A fact about a host that is fetched once for all who need it. A failure is not remembered. */

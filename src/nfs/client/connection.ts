@@ -1,7 +1,7 @@
 /** The way to one host's NFS server, and what every call along it has in common. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallOptions, TransportAgent } from '../../rpc/agent.js';
-import { AuthenticationRefused } from '../../rpc/errors.js';
+import { AuthenticationRefused, RpcError } from '../../rpc/errors.js';
 import type { Stub } from '../../rpc/module.js';
 import { MAX_PAYLOAD } from '../../xdr/pool.js';
 import type { Room } from '../../xdr/room.js';
@@ -58,13 +58,14 @@ export class Connection {
   readonly host: string;
   readonly agent: TransportAgent;
   readonly #network: Network;
-  readonly #onStale: () => void;
+  readonly #onLost: () => void;
 
-  constructor(network: Network, host: string, agent: TransportAgent, onStale: () => void) {
+  /** `onLost` hears that what we know of the server may no longer hold. */
+  constructor(network: Network, host: string, agent: TransportAgent, onLost: () => void) {
     this.host = host;
     this.agent = agent;
     this.#network = network;
-    this.#onStale = onStale;
+    this.#onLost = onLost;
   }
 
   reserve(bytes: number): Promise<Room> {
@@ -95,6 +96,7 @@ export class Connection {
     const callOptions = { signal, credential, timeout, onRetransmit, reconnect: true, ...options };
     for (let waited = 0; ; ) {
       const values = await stub(args, callOptions).catch((error) => {
+        if (error instanceof RpcError) this.#onLost();
         throw authenticationError(error, this.agent);
       });
       const status: Status = values.status;
@@ -108,7 +110,7 @@ export class Connection {
 
   #failure(status: Failure, resent: boolean): FileError {
     const error = statusError(status);
-    if (error.code === 'ESTALE') this.#onStale();
+    if (error.code === 'ESTALE') this.#onLost();
     if (resent) error.resent = true;
     return error;
   }

@@ -22,7 +22,7 @@ import { makeDirectories } from './make-directory.js';
 import type { Task } from './task.js';
 import { writeExtent } from './transfer.js';
 import type { Changes, Item } from './volume.js';
-import { existing, parentOf } from './walker.js';
+import { type Entry, existing, parentOf } from './walker.js';
 
 /** The set-user-id and set-group-id bits would give the rights of whoever made the copy. */
 const COPIED_MODE = 0o777;
@@ -182,18 +182,20 @@ class Copy {
   }
 
   async #makeDirectory(directory: Pathname): Promise<void> {
-    const entry = await this.#task.locate(asFile(directory), false);
-    const type = entry.item?.attributes.type;
-    if (type === 'directory') return;
+    const look = (): Promise<Entry> => this.#task.locate(asFile(directory), false);
+    let entry = await look();
+    if (!entry.item) {
+      const mode = this.#originals.get(formatPathname(directory))?.attributes.mode ?? this.#options.directoryMode;
+      const slot = { parent: parentOf(entry), name: entry.name };
+      const made = await createDirectory(slot, (mode & COPIED_MODE) | OWNER_ALL, this.#task.request).catch(
+        ignoring('EEXIST'),
+      );
+      if (made) this.#made.push(directory);
+      entry = await look();
+    }
+    const { type } = existing(entry).attributes;
     if (type === 'symlink') throw refusal('ENOTDIR', 'a symbolic link has that name, and a copy writes through none');
-    if (type) throw refusal('ENOTDIR', 'a file has that name');
-    const mode = this.#originals.get(formatPathname(directory))?.attributes.mode ?? this.#options.directoryMode;
-    await createDirectory(
-      { parent: parentOf(entry), name: entry.name },
-      (mode & COPIED_MODE) | OWNER_ALL,
-      this.#task.request,
-    );
-    this.#made.push(directory);
+    if (type !== 'directory') throw refusal('ENOTDIR', 'a file has that name');
   }
 
   /** Only now may a directory lose its write permission, or be given its dates for good. */

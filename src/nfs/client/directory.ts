@@ -85,11 +85,16 @@ export async function itemsOf(
   directory: Item,
   entries: readonly Listed[],
   request: Request,
+  onFailure: (error: unknown, name: string) => unknown = (error) => Promise.reject(error),
 ): Promise<Map<string, Item>> {
   const items = new Map<string, Item>();
   await forEachAtOnce(entries, async ({ name, found }) => {
-    const item = found ? itemIn(directory, found) : await lookUp(directory, name, request);
-    if (item) items.set(name, item);
+    try {
+      const item = found ? itemIn(directory, found) : await lookUp(directory, name, request);
+      if (item) items.set(name, item);
+    } catch (error) {
+      await onFailure(error, name);
+    }
   });
   return items;
 }

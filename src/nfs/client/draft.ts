@@ -52,7 +52,11 @@ export class Draft {
 
   static async begin(task: Task, pathname: Pathname, options: DraftOptions): Promise<Draft> {
     if (pathname.file === '') throw refusal('EISDIR', 'it names a directory, not a file');
-    const entry = await task.find(pathname, options.follow);
+    const entry = await task.find(pathname, options.follow).catch((error) => {
+      throw hasCode(error, 'ENOENT')
+        ? refusal('ENOENT', `the directory for it cannot be found: ${error.message}`)
+        : error;
+    });
     if (entry.item && options.exclusive) throw refusal('EEXIST');
     const old = entry.item?.attributes.type === 'symlink' ? undefined : entry.item;
     if (old) checkOrdinary(old);
@@ -65,7 +69,12 @@ export class Draft {
     const mode = old ? OWNER_READ_WRITE : options.mode | OWNER_READ_WRITE;
     task.request.signal?.throwIfAborted();
     // Without the signal, so that there is never a file that we do not know of.
-    const item = await createFile(slot, mode, {});
+    const item = await createFile(slot, mode, {}).catch((error) => {
+      const isShut = old && hasCode(error, 'EACCES');
+      throw isShut
+        ? refusal('EACCES', `${error.message} in its directory, where the new contents are written first`)
+        : error;
+    });
     try {
       const channel = await parent.volume.open(item, old ? 'write' : 'scratch', task.request);
       return new Draft({ ...slot, item }, channel, destiny, options.mode, old?.attributes);

@@ -1,5 +1,5 @@
 /** One host's NFS server: its exports, and those of them that we have mounted. */
-import { splitPath } from '../../pathname/index.js';
+import { LOCAL_HOST } from '../../pathname/index.js';
 import type { ExportEntry } from '../protocol/index.js';
 import { Shared } from './concurrency.js';
 import { authenticationError, Connection, RESERVED_PORT_ADVICE, statusError } from './connection.js';
@@ -66,7 +66,7 @@ export class FileServer {
       const reply = await MOUNT_MODULES[route.version].client(route.mount).mnt(directory, request);
       if (reply.status !== 'OK') throw statusError(reply.status);
       this.#mounted.set(directory, route);
-      const connection = new Connection(this.#network, this.host, route.nfs, () => this.#forgetMounts());
+      const connection = new Connection(this.#network, this.host, route.nfs, () => this.#forget());
       const volume = await (route.version === 3 ? Nfs3Volume : Nfs2Volume).mount(connection, reply.file, request);
       return { volume, handle: reply.file, attributes: await volume.getattr(reply.file, request) };
     } catch (error) {
@@ -78,7 +78,8 @@ export class FileServer {
     }
   }
 
-  #forgetMounts(): void {
+  #forget(): void {
+    this.route.forget();
     this.#roots.clear();
     this.exports.forget();
   }
@@ -91,16 +92,6 @@ function listExports({ version, mount }: Route, { signal, timeout }: Request): P
     .catch((error) => Promise.reject(authenticationError(error, mount)));
 }
 
-/** A directory of a host, as its names and as the host spells it. */
-export interface MountPoint {
-  readonly names: readonly string[];
-  readonly directory: string;
-}
-
-export function mountPoint(directory: string): MountPoint {
-  return { names: splitPath(directory), directory };
-}
-
 /** The file servers met so far. One whose description in the namespace changes is met anew. */
 export class FileServers {
   readonly #network: Network;
@@ -111,6 +102,9 @@ export class FileServers {
   }
 
   get(hostName: string): FileServer {
+    if (hostName.toUpperCase() === LOCAL_HOST) {
+      throw refusal('EINVAL', "LOCAL is this machine's own file system. For its NFS server, give 127.0.0.1");
+    }
     const settings = this.#network.settings();
     const { name, address, services } = settings.host(hostName);
     const properties = ['NFS-PORT', 'NFS-VERSION', 'NFS-TRANSFER-SIZE', 'RPC-PORTMAP-PORT'] as const;

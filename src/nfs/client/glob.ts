@@ -13,7 +13,7 @@ import {
 } from '../../pathname/index.js';
 import { forEachAtOnce } from './concurrency.js';
 import { itemsOf, list } from './directory.js';
-import { badReply, explained, FileError, refusal } from './errors.js';
+import { badReply, explained, FileError, hasCode, refusal } from './errors.js';
 import { numbersByName } from './generations.js';
 import type { Task } from './task.js';
 import type { Item } from './volume.js';
@@ -122,7 +122,11 @@ class Search {
       const names = states.includes(this.#components.length) ? entries.map(({ name }) => name) : [];
       const matched = this.#matchFiles(names, isUnderSct(directory.directory));
       const wanted = entries.filter(({ name }) => matched.has(name) || this.#statesAfter(states, name).length > 0);
-      return { matched, items: await itemsOf(item, wanted, task.request) };
+      const onFailure = (error: unknown, name: string): unknown =>
+        hasCode(error, 'ESTALE')
+          ? Promise.reject(error)
+          : this.#noting(explained(error, 'examine', childOf(directory, name)));
+      return { matched, items: await itemsOf(item, wanted, task.request, onFailure) };
     });
     this.#visited += items.size;
     if (this.#visited > MAX_VISITED) this.#overLimit(`it covers more than the limit of ${MAX_VISITED} files`);

@@ -23,7 +23,8 @@ export interface Description {
 
 export interface Descriptions {
   readonly entries: Description[];
-  readonly problems: string[];
+  /** As plain data: an error inside a result would lose its fields between threads. */
+  readonly problems: Pick<FileError, 'code' | 'message' | 'path'>[];
 }
 
 async function describeItem(task: Task, pathname: Pathname, item: Item): Promise<Description> {
@@ -47,7 +48,7 @@ export async function describeMatches(task: Task, pattern: Pathname, versions: V
   await forEachAtOnce([...matches.entries()], async ([i, { pathname, item }]) => {
     entries[i] = await describeItem(task, pathname, item);
   });
-  return { entries, problems: problems.map(({ message }) => message) };
+  return { entries, problems: problems.map(({ code, message, path }) => ({ code, message, path })) };
 }
 
 /** What Show Directory shows: the matches of a pattern, what a directory holds, or a file in all its versions. */

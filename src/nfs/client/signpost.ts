@@ -4,7 +4,7 @@ import type { Attributes, Item, Volume } from './volume.js';
 
 const ATTRIBUTES: Attributes = {
   type: 'directory',
-  mode: 0o555,
+  mode: 0o755,
   nlink: 1,
   uid: 0,
   gid: 0,

@@ -29,7 +29,8 @@ export interface Destiny extends Slot {
   readonly seemsFree: boolean;
   /** Fail if the name is taken. */
   readonly exclusive: boolean;
-  readonly retention: number;
+  /** Undefined where numbered names mean nothing. */
+  readonly retention: number | undefined;
   readonly generations: Generations;
 }
 
@@ -98,7 +99,7 @@ async function addVersion(file: Named, destiny: Destiny): Promise<string> {
   if (plain?.attributes.type === 'directory') throw refusal('EISDIR');
   if (plain) await moveToNextNumber({ ...destiny, item: plain }, destiny).catch(ignoring('ENOENT', 'ESTALE'));
   const numbers = await moveToNextNumber(file, destiny);
-  await prune(destiny, numbers, destiny.retention + 1);
+  await prune(destiny, numbers, (destiny.retention ?? 0) + 1);
   return numbered(destiny.name, numbers.at(-1));
 }
 
@@ -127,13 +128,15 @@ async function replace(file: Named, destiny: Destiny): Promise<void> {
 /** Whoever links the present file to the next backup number has the right to rename over it. */
 async function tryToReplace(file: Named, destiny: Destiny, watch: OtherWriterWatch): Promise<boolean> {
   const look = ({ parent, name }: Slot): Promise<Item | undefined> => lookUp(parent, name, request);
-  const numbers = destiny.retention > 0 ? await destiny.generations.numbersOf(destiny, request) : [];
+  const { retention } = destiny;
+  const numbers = retention === undefined ? [] : await destiny.generations.numbersOf(destiny, request);
   const present = await look(destiny);
   if (!present) return moveIfFree(file, destiny);
   if (destiny.exclusive) throw refusal('EEXIST');
   if (present.attributes.type === 'directory') throw refusal('EISDIR');
-  if (destiny.retention === 0 || present.attributes.type !== 'regular') {
+  if (!retention || present.attributes.type !== 'regular') {
     await rename(file, destiny, request);
+    await prune(destiny, numbers, retention ?? 0);
     return true;
   }
 
@@ -149,7 +152,7 @@ async function tryToReplace(file: Named, destiny: Destiny, watch: OtherWriterWat
     if (outcome !== 'linked' || !isSameFile(await look(destiny), present)) return false;
     await undoingIfRefused(rename(file, destiny, request), () => removeFile(backup, request));
   }
-  await prune(destiny, [...numbers, last + 1], destiny.retention);
+  await prune(destiny, [...numbers, last + 1], retention);
   return true;
 }
 

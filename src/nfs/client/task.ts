@@ -13,6 +13,7 @@ import {
 import { abortable } from './concurrency.js';
 import { explained, hasCode, refusal } from './errors.js';
 import { Generations } from './generations.js';
+import { HostTree } from './host-tree.js';
 import type { Layout } from './layout.js';
 import { localVolume } from './local-volume.js';
 import { PROGRESS } from './progress.js';
@@ -76,9 +77,9 @@ export class Task {
     return entry.parent ? item : { ...item, attributes: await item.volume.getattr(item.handle, this.request) };
   }
 
-  /** How many older versions stay in a directory. Outside `.sct`, this machine's own files get no backups. */
-  retention({ volume }: Item, isVersioned: boolean): number {
-    if (volume === localVolume) return isVersioned ? USER_PROPERTIES[RETENTION].default : 0;
+  /** How many older versions stay in a directory. Undefined where there are none to keep or delete: on `local:`, outside `.sct`. */
+  retention({ volume }: Item, isVersioned: boolean): number | undefined {
+    if (volume === localVolume) return isVersioned ? USER_PROPERTIES[RETENTION].default : undefined;
     return this.layout().network.settings().property(volume.host, RETENTION);
   }
 
@@ -93,7 +94,7 @@ export class Task {
   }
 
   #tree(host: string): Tree {
-    if (host !== LOCAL_HOST) return this.layout().tree(host, this.request);
+    if (host !== LOCAL_HOST) return new HostTree(this.layout(), host, this.request);
     const root = localVolume.getattr('/', {}).then((attributes) => ({ volume: localVolume, handle: '/', attributes }));
     return { anchor: async () => ({ item: await root, depth: 0 }) };
   }

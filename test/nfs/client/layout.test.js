@@ -31,7 +31,7 @@ beforeAll(async () => {
   between = await startGoBetween(server);
   between.tricks.export = () => [{ directory: '/', groups: [] }];
   between.tricks.mnt = (_, passOn) => passOn(`${root}/whole`);
-  const mounts = [`${root}/one/far FAR:${far}`, '/round ENIAC2:/round'];
+  const mounts = [`${root}/one/far FAR:${far}`, '/round ENIAC2:/round', '/net/far FAR:/'];
   node = await startClient(
     {
       ENIAC: { server, 'NFS-REMOTE-FILESYSTEM': mounts },
@@ -76,6 +76,9 @@ describe("a host's own mounts", () => {
     expect(await node.files.glob('sun:/mnt/**/f')).toEqual(['SUN:/mnt/far/f']);
     expect(await run('Show File Properties sun:/mnt/far/f')).toMatch(/Server +FAR/);
   });
+
+  test("a mount of a host's root reaches its exports, though the root is not one", async () =>
+    expect(await read(`eniac:/net/far${far}/f`)).toBe('far away'));
 
   test('mounts that lead round in a circle are an error', () =>
     expect(read('eniac:/round/f')).rejects.toMatchObject({ code: 'ELOOP' }));
