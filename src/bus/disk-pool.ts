@@ -23,7 +23,10 @@ export class DiskPool<Tasks> {
     task: Name,
     argument: Tasks[Name] extends (argument: infer A) => unknown ? A : never,
   ): Promise<Tasks[Name] extends (argument: never) => infer R ? Awaited<R> : never> {
-    this.#piscina ??= start();
+    this.#piscina ??= start().catch((error) => {
+      this.#piscina = undefined;
+      throw error;
+    });
     const answer = await (await this.#piscina).run({ task, argument });
     if ('error' in answer) throw unpackError(answer.error);
     return answer.value as never;

@@ -12,6 +12,8 @@ import type { WorkerId } from './systems.js';
 const INHERITED_FLAGS = /^--(cpu-prof|heap-prof|enable-source-maps$)/;
 /** Packets live in the pool, so little survives a collection, and a small nursery keeps memory flat. */
 const YOUNG_GENERATION_MB = 12;
+/** Far above what a thread keeps. With a higher limit, V8 lets a heap grow to four times its live data. */
+const OLD_GENERATION_MB = 1024;
 
 export class Threads {
   readonly #bus: BusMemory;
@@ -41,7 +43,7 @@ export class Threads {
       workerData,
       transferList: [port2],
       execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },
     });
     let cause: unknown;
     worker.on('error', (error) => {
