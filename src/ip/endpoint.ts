@@ -1,4 +1,4 @@
-import { addressNumber } from '../base/address.js';
+import { ANY_ADDRESS, addressNumber, LOOPBACK } from '../base/address.js';
 import type { StationId } from '../bus/bus.js';
 
 /** A socket, as the router sees it. */
@@ -18,7 +18,9 @@ export interface SocketAddress {
   readonly port: number;
 }
 
-export function socketAddress(address = '0.0.0.0', port = 0): SocketAddress {
+/** The portmapper takes connections at ::1 too, and those count as loopback. */
+export function socketAddress(given = ANY_ADDRESS, port = 0): SocketAddress {
+  const address = given === '::1' ? LOOPBACK : given;
   return { address, number: addressNumber(address), port };
 }
 

@@ -1,4 +1,6 @@
-/** The limits of the network layer. docs/reliability.md lists them. */
+/** The fixed numbers of the network layer. docs/reliability.md lists the limits. */
+
+export const PORTMAP_PORT = 111;
 
 /** The most that a UDP datagram holds. */
 export const MAX_DATAGRAM = 65_507;

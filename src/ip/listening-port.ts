@@ -27,7 +27,7 @@ export class ListeningPort {
   readonly address: string;
   readonly #service: PortService;
   readonly #sockets = new Map<string, { close(): void }>();
-  #server: Server | undefined;
+  readonly #servers: Server[] = [];
   #scannedAt = 0;
 
   private constructor(address: string, port: number, service: PortService) {
@@ -50,10 +50,14 @@ export class ListeningPort {
     }
   }
 
+  /** Takes TCP connections at IPv6's loopback address too, if there is one. */
+  async addIpv6Loopback(): Promise<void> {
+    await this.#listen('::1').catch(() => undefined);
+  }
+
   /** Takes no more connections. Those that are open stay, and so do the UDP sockets. */
   refuseConnections(): void {
-    this.#server?.close();
-    this.#server = undefined;
+    for (const server of this.#servers.splice(0)) server.close();
   }
 
   close(): void {
@@ -62,14 +66,18 @@ export class ListeningPort {
     this.#sockets.clear();
   }
 
-  async #bind(): Promise<void> {
+  async #listen(host: string): Promise<Server> {
     const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) =>
       this.#service.connection(socket),
     );
-    await once(server.listen({ host: this.address, port: this.port, backlog: 1024 }), 'listening');
+    await once(server.listen({ host, port: this.port, backlog: 1024 }), 'listening');
+    this.#servers.push(server);
     // A failed accept, as when descriptors run out, costs only that connection.
-    this.#server = server.on('error', () => undefined);
-    this.port = (server.address() as AddressInfo).port;
+    return server.on('error', () => undefined);
+  }
+
+  async #bind(): Promise<void> {
+    this.port = ((await this.#listen(this.address)).address() as AddressInfo).port;
     // Sockets that share a port cannot tell that another program has it, so the first one is always exclusive.
     const exclusive = await bindUdp(this.address, this.port);
     if (this.address === ANY_ADDRESS) {
@@ -93,7 +101,7 @@ export class ListeningPort {
     if (Date.now() - this.#scannedAt < RESCAN_MS) return;
     this.#scannedAt = Date.now();
     for (const address of localAddresses()) {
-      if (this.#server && !this.#sockets.has(address)) await this.#add(address).catch(() => undefined);
+      if (this.#servers.length > 0 && !this.#sockets.has(address)) await this.#add(address).catch(() => undefined);
     }
   }
 }

@@ -32,3 +32,18 @@ export function broadcastAddress(local: string): string | undefined {
   const broadcast = netmask && formatAddress(addressNumber(local) | ~addressNumber(netmask));
   return broadcast === local ? undefined : broadcast;
 }
+
+const REMEMBER_MS = 1000;
+let remembered = { at: Number.NEGATIVE_INFINITY, networks: [] as { address: number; mask: number }[] };
+
+/** The address at which a peer on one of our networks reaches this machine, or 0 for any other peer. */
+export function addressFacing(peer: number): number {
+  if (performance.now() - remembered.at > REMEMBER_MS) {
+    const networks = runningInterfaces().map(({ address, netmask }) => ({
+      address: addressNumber(address),
+      mask: addressNumber(netmask),
+    }));
+    remembered = { at: performance.now(), networks };
+  }
+  return remembered.networks.find(({ address, mask }) => ((address ^ peer) & mask) === 0)?.address ?? 0;
+}

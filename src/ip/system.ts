@@ -7,6 +7,7 @@ import { type NetworkConditions, PERFECT_NETWORK } from './conditions.js';
 import { Connections } from './connections.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './dial.js';
 import type { Endpoint, EndpointFault } from './endpoint.js';
+import { PORTMAP_PORT } from './limits.js';
 import { ListeningPort, type PortService } from './listening-port.js';
 import { Observers, type TraceSink } from './observers.js';
 import { type ClientActivity, type Counters, Router } from './router.js';
@@ -60,6 +61,8 @@ export class IpTcp {
   async listen(address: string, port: number): Promise<number> {
     const listening = await ListeningPort.open(address, port, this.#rpcService);
     this.#ports.set(listening.port, listening);
+    // Without rpcbind's UNIX-domain socket, a server built on libtirpc registers there and nowhere else.
+    if (port === PORTMAP_PORT) await listening.addIpv6Loopback();
     return listening.port;
   }
 

@@ -1,12 +1,13 @@
 import { createSocket, type RemoteInfo, type Socket, type SocketOptions } from 'node:dgram';
 import { once } from 'node:events';
-import { addressNumber, formatAddress } from '../base/address.js';
+import { addressNumber, formatAddress, isLoopback } from '../base/address.js';
 import { errorCode } from '../base/errors.js';
 import type { StationId } from '../bus/bus.js';
 import { copyBytes } from '../xdr/cursor.js';
 import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
 import { datagramAccount } from './accounts.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
+import { addressFacing, localAddresses } from './local-addresses.js';
 import type { Router } from './router.js';
 
 /** Asked of the system, which may give less. */
@@ -49,6 +50,8 @@ export class UdpEndpoint implements Endpoint {
   readonly #onFault: UdpCaller['onFault'] | undefined;
   /** A callback for each slot, made once. */
   readonly #whenSent: ((error: Error | null) => void)[] = [];
+  /** Such a socket's own address is none that a client could call back. */
+  readonly #hearsBroadcasts: boolean;
   #peer = 0;
   #peerText = '0.0.0.0';
   #closed = false;
@@ -60,6 +63,7 @@ export class UdpEndpoint implements Endpoint {
     this.#onFault = caller?.onFault;
     this.caller = caller?.station;
     this.local = socketAddress(address, port);
+    this.#hearsBroadcasts = !caller && !isLoopback(this.local.number) && !localAddresses().includes(address);
     this.id = router.add(this);
     socket.on('message', (datagram, from) => this.#receive(datagram, from));
     socket.on('error', (error) => this.#fail(error));
@@ -102,7 +106,7 @@ export class UdpEndpoint implements Endpoint {
     pool.set(slot, ENDPOINT, this.id);
     pool.set(slot, PEER, peer);
     pool.set(slot, PORT, from.port);
-    pool.set(slot, LOCAL, this.local.number);
+    pool.set(slot, LOCAL, this.#hearsBroadcasts ? addressFacing(peer) : this.local.number);
     pool.set(slot, IS_STREAM, 0);
     pool.set(slot, REPLY_ACCOUNT, account + 1);
     router.receive(slot, this);

@@ -41,6 +41,14 @@ describeWith(['host', 'rpcgen', 'rpcbind', 'tshark'], 'programs made by rpcgen, 
     },
   );
 
+  test('a C server registers with our portmapper, where a C client finds it', async () => {
+    const host = await hostForTest();
+    await host.start(host.script(`${IMPORTS} console.log('serving');`)).waitFor(/serving/);
+    host.start([`${built}/server`]);
+    await until('the C server', async () => (await host.sh('rpcinfo -p 127.0.0.1')).match(/536888582 +1 +tcp/));
+    expect(await host.sh([`${built}/client`, 'udp'])).toBe('same\nuid 1234\n');
+  });
+
   test('our stubs call a C server, and tshark reads our own capture of it', async () => {
     const host = await hostForTest();
     await host.rpcbind();
