@@ -149,6 +149,17 @@ describe('a write that fails leaves the old file whole, and nothing else', () =>
     expect(survey(disk)).toEqual({ f: 'old' });
   });
 
+  test("when the file is another user's, and only its owner may write it", async () => {
+    const ownedBy = (uid) => async (_, passOn) => {
+      const values = await passOn();
+      return { ...values, attributes: { ...values.attributes, uid } };
+    };
+    between.tricks = { lookup: ownedBy(101), create: ownedBy(102) };
+    fs.chmodSync(`${disk}/f`, 0o644);
+    await expect(files.writeFile(`${remote}/f`, 'new')).rejects.toThrow('only its owner, uid 101, may write it');
+    expect(survey(disk)).toEqual({ f: 'old' });
+  });
+
   test('when it is aborted', async () => {
     const controller = new AbortController();
     between.tricks.commit = (_, passOn, call) => {
