@@ -6,11 +6,8 @@ import { localAddresses } from '../ip/local-addresses.js';
 import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';
-import { MOUNT_PROGRAM, NFS_PROGRAM } from '../nfs/protocol/common.js';
 import { type ExportRule, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
 import type { NisServer } from '../site/nis/system.js';
-
-const LOCK_PROGRAM = 100_021;
 
 export interface Announcement extends Omit<PortStatus, 'unregistered'> {
   exports: { directory: string; hosts: string[]; forOtherHosts: boolean; mount: string }[];
@@ -48,11 +45,11 @@ function nearestAddress(own: readonly string[], client = ''): string {
 
 function mountOptions({ ports: { status, programs } }: Machine, forOtherHosts: boolean): string {
   const { situation, unregistered, nfsPort } = status as PortStatus;
-  const isFound = (program: number): boolean =>
-    situation !== 'private' && programs.some(({ number }) => number === program) && !unregistered.includes(program);
-  const ports = isFound(NFS_PROGRAM) && isFound(MOUNT_PROGRAM) ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
+  const isFound = (program: string): boolean =>
+    situation !== 'private' && programs.some(({ name, number }) => name === program && !unregistered.includes(number));
+  const ports = isFound('NFS') && isFound('MOUNT') ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
   // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
-  const locks = forOtherHosts && isFound(LOCK_PROGRAM) ? '' : ',nolock';
+  const locks = forOtherHosts && isFound('NLM') ? '' : ',nolock';
   return `vers=3${ports}${locks}`;
 }
 

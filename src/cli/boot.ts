@@ -17,6 +17,7 @@ export async function boot(flags: BootFlags, screen: StdioScreen): Promise<numbe
   const { world, machine, stay, json = false } = flags;
   const isScripted = flags.command !== undefined || flags.bootFile !== undefined;
   const keyboard = screen.interactive && (!isScripted || (stay && isInForeground())) ? screen.keyboard : undefined;
+  if (!isScripted) screen.keyboard = keyboard;
   const session = new Session(flags, screen, stay && !keyboard ? serverLog(screen, json) : troubleLog(screen));
   session.hangUpEnds = keyboard !== undefined || !stay;
   let outputFailure: Error | undefined;

@@ -59,10 +59,7 @@ export function choice<const Name extends string>(
 ): ArgumentType<Name> {
   return {
     expects,
-    read(input: Scanner): Name {
-      const name = readName(input, [...names, ...Object.keys(aliases)], { what: expects });
-      return aliases[name] ?? (name as Name);
-    },
+    read: (input) => readName(input, names, { what: expects, aliases }) as Name,
     complete: () => names,
     phrases: true,
   };

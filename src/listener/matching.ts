@@ -22,6 +22,8 @@ export interface NameKind {
   what: string;
   /** What to say of a name that is like none of them, in place of listing them. */
   advice?: string;
+  /** Other names, each with the name that it stands for. */
+  aliases?: Readonly<Record<string, string>>;
   /** Whether last words may be left out even when something follows, as in `:Load Yes`. */
   lenient?: boolean;
 }
@@ -31,15 +33,17 @@ export interface NameKind {
  * nothing follows, so `halt` is Halt Machine.
  */
 export function readName(input: Scanner, names: readonly string[], kind: NameKind): string {
+  const { aliases = {} } = kind;
+  const spellings = [...names, ...Object.keys(aliases)];
   const start = input.position;
   const ahead = input.words(MAX_NAME_WORDS);
   for (let length = ahead.length; length > 0; length--) {
     const typed = wordsOf(ahead.slice(0, length).join(' '));
     if (ahead[length - 1]?.trim() === '') continue;
-    const fitting = names.filter((name) => abbreviates(typed, name));
+    const fitting = spellings.filter((name) => abbreviates(typed, name));
     const whole = fitting.filter((name) => wordsOf(name).length === typed.length);
     const mayBeCut = whole.length === 0 && (kind.lenient || length === ahead.length);
-    const matches = mostExact(typed, mayBeCut ? fitting : whole);
+    const matches = [...new Set(mostExact(typed, mayBeCut ? fitting : whole).map((name) => aliases[name] ?? name))];
     if (matches.length === 0) continue;
     input.position = start;
     const text = input.words(length).join(' ');

@@ -22,7 +22,7 @@ export function stdioRunner(processor: CommandProcessor, screen: StdioScreen, js
   };
   return async (invocation, signal) => {
     screen.commandSignal = signal;
-    await (json ? asJson : asText)(invocation, signal).finally(() => screen.freshLine());
+    await (json ? asJson : asText)(invocation, signal).finally(() => screen.endCommand());
   };
 }
 

@@ -27,8 +27,11 @@ test('docs/reference.md is current: build, and run tools/build-reference.js', ()
 
 test('every command, user property, variable, function and error has a topic', async () => {
   const manual = await Manual.load(COMMANDS);
-  const names = [...COMMANDS.map(({ name }) => name), ...[USER_PROPERTIES, VARIABLES, library].flatMap(Object.keys)];
+  const { xdr, ...exported } = library;
+  const tables = [USER_PROPERTIES, VARIABLES, exported];
+  const names = [...COMMANDS.map(({ name }) => name), ...tables.flatMap(Object.keys)];
   expect(names.filter((name) => manual.find(name).length === 0)).toEqual([]);
+  expect(Object.keys(xdr).filter((name) => manual.search([`xdr.${name}`]).length === 0)).toEqual([]);
 });
 
 test.each([

@@ -6,7 +6,10 @@ const oneLevel = (partial) => FILES.filter((file) => !/\/./.test(file.slice(part
 
 const file = { type: word('a pathname', oneLevel), help: 'The file.' };
 const host = word('a host', () => ['ENIAC', 'MARK-I', 'MARK-II']);
-const systems = choice(['RPC', 'IP-TCP', 'NFS Client', 'NFS Server'], 'a system', { 'Network RPC': 'RPC' });
+const systems = choice(['RPC', 'IP-TCP', 'NFS Client', 'NFS Server'], 'a system', {
+  'Network RPC': 'RPC',
+  'IP/TCP': 'IP-TCP',
+});
 
 const command = (name, positional, keywords) =>
   defineCommand({ name, summary: `${name}.`, examples: [], positional, keywords, run() {} });

@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { commandFlags, LISPM, nodeFlags, peerCommands, startServe } from '../support/command-line.js';
@@ -19,7 +19,7 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
   test('shows the herald, completes, lists, corrects, and gives the terminal back at a halt', async () => {
     const terminal = await openListener();
     await terminal.shows(/^Symbolics Ivory HALF-DOME/);
-    await terminal.type('l sy\tn s\t?');
+    await terminal.type('l sy\tnf s\t?');
     await terminal.shows(
       / {2}:Load Dependencies {2}First load.*\nReturn runs the command.\nCommand: Load System NFS Server$/,
     );
@@ -61,7 +61,7 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
     await second.shows(/Command: Set Password MWRA$/);
   });
 
-  test("completes hosts and a server's pathnames, merges against the last, and tames escape codes", async () => {
+  test("completes hosts and a server's pathnames, merges against the last, tames escape codes, shows progress", async () => {
     const share = scratchFolder();
     chmodSync(share, 0o755);
     mkdirSync(join(share, 'my notes'));
@@ -73,6 +73,13 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
     await terminal.shows(/\n\\x1b\[2J\(car x\)\nCommand:$/);
     await terminal.type('sh file b\t\r');
     await terminal.shows(/Command: sh file bar.lisp\n\(cdr x\)\nCommand:$/);
+
+    writeFileSync(join(share, 'my notes/long'), Buffer.alloc(20 << 20));
+    await terminal.type(`Set Network :Bandwidth 2M\rCopy File long local:${share}/copy\r`);
+    await terminal.shows(/\[=* +\] \d+% .*\/s$/);
+    await terminal.type('\x03Set Network :Reset\r');
+    await terminal.shows(/copy\n\[Abort\]\nCommand: Set Network :Reset\nNetwork: no loss/);
+    expect(readdirSync(share)).toEqual(['my notes']);
   });
 
   test('runs $EDITOR with its options and without a shell', async () => {

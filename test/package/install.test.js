@@ -68,7 +68,7 @@ async function serveAndRead(lispm, project, { expect, onTestFinished }) {
   writeFileSync(join(share, 'motd'), 'Welcome to Yosemite\n');
   const state = join(project, 'state');
   const flags = ['--json', '--state', state, '--portmap-port', '0', '--nfs-port', '0'];
-  const server = spawn(lispm, ['serve', share, ...flags], { cwd: project, env, stdio: ['ignore', 'pipe', 'inherit'] });
+  const server = spawn(lispm, ['serve', share, ...flags], { cwd: project, env });
   onTestFinished(() => server.kill('SIGKILL'));
   const [announcement] = await once(createInterface(server.stdout), 'line');
 
@@ -94,7 +94,15 @@ test('the tarball holds the workers, images and docs, and no tests', async () =>
   expect(files.filter((file) => /^package\/(test|tools)\/|\.test\./.test(file))).toEqual([]);
 });
 
-installTest('the tarball works when installed globally, without optional packages', async (context) => {
+test("npm start's program serves a scratch folder, and prints how to mount it", async ({ onTestFinished }) => {
+  const flags = ['--portmap-port', '0', '--nfs-port', '0'];
+  const server = spawn(process.execPath, ['tools/start.js', ...flags], { cwd: clone });
+  onTestFinished(() => server.kill('SIGKILL'));
+  expect(String(await once(server.stdout, 'data'))).toMatch(/sudo mount .* '?127\.0\.0\.1:.*\/scratch\/share'? \/mnt/);
+  expect(existsSync(join(clone, 'scratch/share/hello.text'))).toBe(true);
+});
+
+installTest('the tarball works when installed globally, even without koffi', async (context) => {
   const prefix = join(folder, 'prefix');
   await run(folder, 'npm', 'install', '--global', '--prefix', prefix, ...QUIETLY, tarball);
   rmSync(join(prefix, 'lib/node_modules/lispm-node/node_modules/koffi'), { recursive: true });

@@ -106,14 +106,15 @@ export class LineEditor {
     else if (key.text === '?' && !isInQuotation(before)) await this.helper.describe(before);
     else if (isControl(key, 'c')) this.discard();
     else if (isControl(key, 'z')) await this.suspend();
-    else this.edit(key);
+    else if (key.name === 'backspace' && !isCapable(stdout)) this.rubOut();
+    else this.readline.write(key.text ?? '', key);
   }
 
-  private edit(key: Keystroke): void {
-    // On a dumb terminal readline ignores every editing key, and would keep a rubout as a character.
-    if (key.name === 'backspace' && !isCapable(stdout))
-      this.replace(this.readline.line, this.readline.line.slice(0, -1));
-    else this.readline.write(key.text ?? '', key);
+  /** On a dumb terminal readline ignores every editing key, and would keep a rubout as a character. */
+  private rubOut(): void {
+    const line = this.readline.line.slice(0, -1);
+    if (line !== this.readline.line) stdout.write('\b \b');
+    Object.assign(this.readline, { line, cursor: line.length });
   }
 
   private replace(before: string, text: string): void {

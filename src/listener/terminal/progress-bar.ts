@@ -8,7 +8,12 @@ const QUIET_MS = 300;
 const BAR_WIDTH = 20;
 const FIGURES_WIDTH = ' [] 100% 1000.0 MiB, 1000.0 MiB/s'.length;
 
-export function progressBar(stream: NodeJS.WriteStream, label: string, total: number, columns: number): Progress {
+export interface ProgressBar extends Progress {
+  /** Clears the bar's line for other output. The next update draws it again. */
+  hide(): void;
+}
+
+export function progressBar(stream: NodeJS.WriteStream, label: string, total: number, columns: number): ProgressBar {
   const started = performance.now();
   const room = Math.max(10, columns - BAR_WIDTH - FIGURES_WIDTH - 1);
   const name = printable(label);
@@ -27,6 +32,11 @@ export function progressBar(stream: NodeJS.WriteStream, label: string, total: nu
     },
   });
   let state: 'waiting' | 'shown' | 'stopped' = 'waiting';
+  const hide = (): void => {
+    if (state !== 'shown') return;
+    bar.stop();
+    state = 'waiting';
+  };
   return {
     update(done: number, newTotal = total): void {
       total = newTotal;
@@ -38,8 +48,9 @@ export function progressBar(stream: NodeJS.WriteStream, label: string, total: nu
         bar.update(done);
       }
     },
+    hide,
     stop(): void {
-      if (state === 'shown') bar.stop();
+      hide();
       state = 'stopped';
     },
   };

@@ -7,7 +7,7 @@ import { DEFAULT_COLUMNS, NO_PROGRESS, needsTerminal, type Screen } from '../scr
 import { isCapable, render } from './colour.js';
 import { runEditor } from './editor.js';
 import { isControl, isReturn, Keyboard } from './keyboard.js';
-import { progressBar } from './progress-bar.js';
+import { type ProgressBar, progressBar } from './progress-bar.js';
 
 const { stdout, stderr } = process;
 
@@ -17,7 +17,8 @@ const NORMAL_SCREEN = '\x1b[?25h\x1b[?1049l';
 
 /** The process's own standard input, output and error, whether they are a terminal or not. */
 export class StdioScreen implements Screen {
-  readonly keyboard = process.stdin.isTTY ? new Keyboard(process.stdin) : undefined;
+  /** Undefined unless standard input is a terminal, and is not being read as a script. */
+  keyboard = process.stdin.isTTY ? new Keyboard(process.stdin) : undefined;
   /** While the editor runs, Control-C is meant for it. */
   editing = false;
   /** The Listener sets this, to keep its prompt below whatever `show` prints. */
@@ -26,7 +27,7 @@ export class StdioScreen implements Screen {
   commandSignal: AbortSignal = new AbortController().signal;
   private readonly decoder = new StringDecoder();
   private midLine = false;
-  private bar = NO_PROGRESS;
+  private bar: ProgressBar | undefined;
 
   get interactive(): boolean {
     return this.keyboard !== undefined && stdout.isTTY === true;
@@ -43,7 +44,7 @@ export class StdioScreen implements Screen {
 
   async write(bytes: Uint8Array): Promise<void> {
     if (bytes.length === 0) return;
-    this.bar.stop();
+    this.bar?.hide();
     this.midLine = stdout.isTTY === true && bytes.at(-1) !== 0x0a;
     const chunk = stdout.isTTY ? printableLines(this.decoder.write(bytes).replaceAll('\r\n', '\n')) : bytes;
     await new Promise<void>((resolve, reject) => stdout.write(chunk, (error) => (error ? reject(error) : resolve())));
@@ -67,14 +68,19 @@ export class StdioScreen implements Screen {
   }
 
   progress(label: string, total: number): Progress {
-    this.bar.stop();
-    this.bar = isCapable(stderr) ? progressBar(stderr, label, total, this.columns) : NO_PROGRESS;
-    return this.bar;
+    this.bar?.stop();
+    this.bar = isCapable(stderr) ? progressBar(stderr, label, total, this.columns) : undefined;
+    return this.bar ?? NO_PROGRESS;
   }
 
-  /** Takes down a progress bar, and ends a line that a file's contents left open on the terminal. */
-  freshLine(): void {
-    this.bar.stop();
+  endCommand(): void {
+    this.bar?.stop();
+    this.freshLine();
+  }
+
+  /** Hides a progress bar, and ends a line that a file's contents left open on the terminal. */
+  private freshLine(): void {
+    this.bar?.hide();
     if (this.midLine) stdout.write(`${this.decoder.end()}\n`);
     this.midLine = false;
   }
