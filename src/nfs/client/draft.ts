@@ -1,5 +1,5 @@
 /** New contents for a file. They lie under a temporary name until they are whole and on disk. */
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { isUnderSct, type Pathname } from '../../pathname/index.js';
 import { checkOrdinary } from './contents.js';
 import { createFile, removeFile, type Slot } from './directory.js';
@@ -66,7 +66,7 @@ export class Draft {
     const { parent } = destiny;
     parent.volume.checkSize(options.size ?? 0);
 
-    const slot = { parent, name: `.lispm-${randomBytes(8).toString('hex')}.tmp` };
+    const slot = { parent, name: `.lispm-${randomUUID()}.tmp` };
     const mode = old ? OWNER_READ_WRITE : options.mode | OWNER_READ_WRITE;
     task.request.signal?.throwIfAborted();
     // Without the signal, so that there is never a file that we do not know of.
