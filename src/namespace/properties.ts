@@ -51,6 +51,14 @@ export const USER_PROPERTIES = {
     default: 5,
     documentation: 'How many older versions stay beside a file on this host when it is superseded. 0 keeps none.',
   },
+  'NFS-LOCK-GRACE-PERIOD': {
+    classes: HOST_OR_SITE,
+    type: integer('SECONDS', 1, 3600),
+    default: 30,
+    documentation:
+      "How long after a restart of this node's NFS Server its clients may reclaim their locks. No new lock is " +
+      'granted until then.',
+  },
   'NFS-PORT': {
     classes: HOST,
     type: port,

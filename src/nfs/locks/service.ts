@@ -64,7 +64,8 @@ export async function startLocks(context: SystemContext, files: ServedFiles): Pr
     const parts = { context, files, manager, recovery, callBacks, restarts: new ClientRestarts(manager, log) };
     const servers = [...nlmServers(parts), ...(hasStatd ? [] : [statusMonitorServer(parts)])];
     await Promise.all(servers.map((server) => context.serve(server)));
-    await recovery.begin(GRACE_SECONDS);
+    const { settings } = context;
+    await recovery.begin(settings.property(settings.localHost, 'NFS-LOCK-GRACE-PERIOD'));
   }
 
   return {
@@ -87,7 +88,6 @@ export async function startLocks(context: SystemContext, files: ServedFiles): Pr
   };
 }
 
-const GRACE_SECONDS = 30;
 const OTHER_LOCKD =
   'This machine has its own lockd, which is left as it is. We serve no locks, so clients must mount with nolock';
 const OTHER_STATD =
