@@ -1,5 +1,5 @@
 /** Two Linux kernels with default mounts, one on NFS 3 (NLM 4) and one on NFS 2 (NLM 1). */
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { bootLinux, describeWith, startCapture, startHost, until } from '../support/lab.js';
 
@@ -27,6 +27,10 @@ const BY_MESSAGES = `
   await unlocked;
   await node.halt();`;
 
+/** Counts accepted replies that hold a cookie of one word and the status 3, without the cost of starting tshark. */
+const timesBlocked = ({ file }) =>
+  readFileSync(file, 'hex').match(/00000001(00000000){4}00000004.{8}00000003/g)?.length;
+
 describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
   let host, server, share, serveArguments, three, two;
   let holds = 0;
@@ -46,7 +50,8 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
     return () => Promise.all([mount.sh(`: > /run/${name}`), ended]);
   }
 
-  const canLock = async (mount, words) => (await mount.sh(`flock -n -E 75 ${words} echo yes || test $? = 75`)) === 'yes\n';
+  const canLock = async (mount, words) =>
+    (await mount.sh(`flock -n -E 75 ${words} echo yes || test $? = 75`)) === 'yes\n';
 
   beforeAll(async () => {
     host = await startHost();
@@ -59,7 +64,10 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
   });
 
   test('exclude each other with flock, and share a shared lock', async () => {
-    for (const [holder, other] of [[three, two], [two, three]]) {
+    for (const [holder, other] of [
+      [three, two],
+      [two, three],
+    ]) {
       const letGo = await hold(holder, 'flock -x plain');
       expect([await canLock(other, '-x plain'), await canLock(other, '-s plain')]).toEqual([false, false]);
       await letGo();
@@ -72,16 +80,27 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
 
   test('are called back when a lock that they wait for comes free, and cancel a wait that they give up', async () => {
     const capture = await startCapture(host);
-    for (const [holder, waiter] of [[three, two], [two, three]]) {
+    let blocked = 0;
+    for (const [holder, waiter] of [
+      [three, two],
+      [two, three],
+    ]) {
       const letGo = await hold(holder, 'flock queue');
-      expect((await waiter.run('flock -w 0.2 -E 75 queue true')).status).toBe(75);
+      expect((await waiter.run('flock -w 1 -E 75 queue true')).status).toBe(75);
       const waited = waiter.sh('flock queue true');
-      await waiter.sh('until grep -q "^nlmclnt" /proc/$(pidof flock)/wchan 2> /dev/null; do sleep 0.05; done');
+      blocked += 2;
+      await until('the second wait to begin', () => timesBlocked(capture) >= blocked);
       await letGo();
       await waited;
     }
     await capture.stop();
-    const replies = await capture.fields('nlm && rpc.msgtyp == 1 && rpc.procedure in {3, 5}', 'ip.src', 'rpc.programversion', 'rpc.procedure', 'nlm.stat');
+    const replies = await capture.fields(
+      'nlm && rpc.msgtyp == 1 && rpc.procedure in {3, 5}',
+      'ip.src',
+      'rpc.programversion',
+      'rpc.procedure',
+      'nlm.stat',
+    );
     expect([...new Set(replies.map((row) => row.join(' ').replace(/,\d/, '')))]).toEqual([
       '192.0.2.1 1 3 0',
       '192.0.2.3 1 5 0',
@@ -107,7 +126,13 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
     await letGo();
     await finished;
     await capture.stop();
-    const calls = await capture.fields('nlm && ip.src == 192.0.2.1', 'rpc.procedure', 'nlm.stat', 'nlm.test_stat.stat', 'nlm.lock.svid');
+    const calls = await capture.fields(
+      'nlm && ip.src == 192.0.2.1',
+      'rpc.procedure',
+      'nlm.stat',
+      'nlm.test_stat.stat',
+      'nlm.lock.svid',
+    );
     // TEST_RES denied, LOCK_RES blocked, GRANTED_MSG for process 42, UNLOCK_RES granted.
     expect([...new Set(calls.map((row) => row.filter(Boolean).join(' ')))]).toEqual([
       expect.stringMatching(/^11 1\b/),
@@ -127,7 +152,7 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
     expect([await canLock(two, 'kept-3'), await canLock(three, 'kept-2')]).toEqual([true, true]);
   });
 
-  test("lose their locks when sm-notify tells of their own restart", async () => {
+  test('lose their locks when sm-notify tells of their own restart', async () => {
     await hold(three, 'flock orphan');
     expect(await canLock(two, 'orphan')).toBe(false);
     await three.sh('sm-notify -f -d');

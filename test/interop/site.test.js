@@ -25,7 +25,10 @@ async function withYpbind(host, how, use) {
   await host.sh(`${YP_FOLDER}; echo 'domain yosemite ${how}' > /run/yp.conf`);
   const ypbind = host.start(['ypbind', '-n', '-f', '/run/yp.conf']);
   try {
-    await until('ypbind to bind', async () => (await host.run('test -s /var/yp/binding/yosemite.2 && ypwhich')).status === 0);
+    await until(
+      'ypbind to bind',
+      async () => (await host.run('test -s /var/yp/binding/yosemite.2 && ypwhich')).status === 0,
+    );
     await use();
   } finally {
     await ypbind.stop();
@@ -80,7 +83,9 @@ describeWith(['nis', 'busybox-static'], 'lispm serve with --nis-domain and --tim
       `Copy File local:${client.folder}/note lab1:${share}/note`,
     ];
     const copy = (LISPM_PASSWORD) =>
-      client.lispm(['boot', '--namespace', namespace, ...commands.flatMap((line) => ['-c', line])], { env: { LISPM_PASSWORD } });
+      client.lispm(['boot', '--namespace', namespace, ...commands.flatMap((line) => ['-c', line])], {
+        env: { LISPM_PASSWORD },
+      });
     expect((await copy('car')).output).toContain('Wrong password for mwra');
     const { status, output } = await copy('cons');
     expect(status, output).toBe(0);
@@ -97,9 +102,13 @@ describeWith(['nis', 'busybox-static'], 'lispm serve with --nis-domain and --tim
     await withYpbind(client, how, async () => {
       const hash = /RPC-PASSWORD (.{13})\n/.exec(readFileSync(site, 'utf8'))[1];
       expect(await client.sh('ypwhich')).toBe('192.0.2.1\n');
-      expect(await client.sh('ypcat passwd.byname')).toBe(`mwra:${hash}:1001:100::/u0/mwra:\nada:*:7:10:Ada:/u0/ada:/bin/csh\n`);
+      expect(await client.sh('ypcat passwd.byname')).toBe(
+        `mwra:${hash}:1001:100::/u0/mwra:\nada:*:7:10:Ada:/u0/ada:/bin/csh\n`,
+      );
       expect(await client.sh('ypcat -k auto.home')).toBe('mwra lab1:/u0/mwra\n');
-      expect(await client.sh('ypmatch 10 group.bygid; ypmatch lab1 hosts.byname')).toBe('staff:*:10:mwra\n192.0.2.1\tlab1\n');
+      expect(await client.sh('ypmatch 10 group.bygid; ypmatch lab1 hosts.byname')).toBe(
+        'staff:*:10:mwra\n192.0.2.1\tlab1\n',
+      );
       expect(await client.sh('ypmatch unix.1001@yosemite netid.byname')).toBe('1001:100,10\n');
       expect((await client.run('ypmatch nobody passwd.byname')).output).toContain('No such key in map');
       const masters = (await client.sh('ypwhich -m')).trim().split('\n');
@@ -109,14 +118,13 @@ describeWith(['nis', 'busybox-static'], 'lispm serve with --nis-domain and --tim
     });
   });
 
-  test("a ypbind on the server's own machine registers with our portmapper and binds", async () => {
-    await withYpbind(host, 'server 127.0.0.1', async () => {
-      expect(await host.sh('ypmatch 7 passwd.byuid')).toMatch(/^ada:/);
-    });
+  test("on the server's own machine the yp tools need no ypbind but ours", async () => {
+    expect(await host.sh('ypmatch -d yosemite 7 passwd.byuid')).toMatch(/^ada:/);
   });
 
   test('SIGHUP raises the order number', async () => {
-    const order = async () => Number(/order number (\d+)/.exec(await client.sh('yppoll -h 192.0.2.1 -d yosemite ypservers'))[1]);
+    const order = async () =>
+      Number(/order number (\d+)/.exec(await client.sh('yppoll -h 192.0.2.1 -d yosemite ypservers'))[1]);
     const before = await order();
     await server.signal('SIGHUP');
     await until('a greater order', async () => (await order()) > before);
@@ -143,7 +151,9 @@ describeWith(['nis', 'busybox-static'], 'lispm serve with --nis-domain and --tim
   test('a host that the exports do not allow gets neither maps nor the time', async () => {
     expect((await stranger.run('yppoll -h 192.0.2.1 -d yosemite passwd.byname')).output).toContain('not supported');
     expect(await stranger.sh('cat < /dev/tcp/192.0.2.1/37 | wc -c')).toBe('0\n');
-    expect(await stranger.evaluate(ASK_BY_UDP, { port: 37, address: '192.0.2.1', from: [0], patience: 300 })).toEqual([null]);
+    expect(await stranger.evaluate(ASK_BY_UDP, { port: 37, address: '192.0.2.1', from: [0], patience: 300 })).toEqual([
+      null,
+    ]);
     await server.waitFor(/Refused 192.0.2.12 NIS.*Refused 192.0.2.12 the time/s);
   });
 });
@@ -154,9 +164,12 @@ testWith(['host'], '--time without the privilege says how to get it', async () =
   expect([status, stderr]).toEqual([1, expect.stringMatching(/port 37: permission denied.*CAP_NET_BIND_SERVICE/s)]);
 });
 
-testWith(['host', 'busybox-static'], 'time and NIS are off unless asked for, and the time is saved in a world', async () => {
-  const host = await hostForTest();
-  const answers = await host.evaluate(`
+testWith(
+  ['host', 'busybox-static'],
+  'time and NIS are off unless asked for, and the time is saved in a world',
+  async () => {
+    const host = await hostForTest();
+    const answers = await host.evaluate(`
     const { boot } = await import('lispm-node');
     const { spawnSync } = await import('node:child_process');
     const { exportRules } = await import('#src/nfs/server/exports/index.js');
@@ -173,13 +186,38 @@ testWith(['host', 'busybox-static'], 'time and NIS are off unless asked for, and
     const afterExport = [tellsTime('127.0.0.1'), tellsTime('192.0.2.1')];
     await node.halt();
     return { byDefault, fromWorld, afterExport };`);
-  expect(answers).toEqual({ byDefault: [false, false], fromWorld: [true, false], afterExport: [false, true] });
-});
+    expect(answers).toEqual({ byDefault: [false, false], fromWorld: [true, false], afterExport: [false, true] });
+  },
+);
 
 testWith(['host'], "a link to the machine's shadow file is no source for NIS", async () => {
   const host = await hostForTest();
   const source = host.directory();
-  await host.sh(`echo 'root:made-up:1:0:::::' > stand-in; mount --bind stand-in /etc/shadow; ln -s /etc/shadow ${source}/passwd`);
+  await host.sh(
+    `echo 'root:made-up:1:0:::::' > stand-in; mount --bind stand-in /etc/shadow; ln -s /etc/shadow ${source}/passwd`,
+  );
   const { status, stderr } = await host.lispm(['serve', host.directory(), '--nis-domain', 'x', '--nis-source', source]);
   expect([status, stderr]).toEqual([1, expect.stringContaining("is this machine's /etc/shadow")]);
 });
+
+testWith(
+  ['nis', 'nfs-common'],
+  "the machine's own ypbind and statd keep their registrations, and its ypbind binds to us",
+  async () => {
+    const host = await hostForTest();
+    await host.rpcbind();
+    await host.sh(
+      `${YP_FOLDER}; echo 'domain yosemite server 127.0.0.1' > /run/yp.conf; ypbind -f /run/yp.conf; rpc.statd --no-notify`,
+    );
+    const theirs = async () => (await host.sh('rpcinfo -p 127.0.0.1')).match(/^.* (100007|100024) .*$/gm);
+    const before = await theirs();
+    const server = await host.serve([host.directory(), '--nis-domain', 'yosemite']);
+    await server.waitFor(/its own statd.*its own ypbind/s);
+    expect(await theirs()).toEqual(before);
+    await until('ypbind to bind', async () => (await host.run('ypcat ypservers')).stdout === 'lab1\n');
+    await host.sh('rpcinfo -u 127.0.0.1 nlockmgr 4');
+    await server.stop();
+    expect(await theirs()).toEqual(before);
+    expect(await host.sh('rpcinfo -p 127.0.0.1')).not.toMatch(/100004|100021/);
+  },
+);

@@ -42,7 +42,11 @@ async function nisNode({ files = {}, ...options } = {}) {
 }
 
 const domainArgument = (name) => encode(ypserv.entries.domain.arguments, name);
-const isSilent = (call) => call.then(() => false, ({ code }) => code === 'ETIMEDOUT');
+const isSilent = (call) =>
+  call.then(
+    () => false,
+    ({ code }) => code === 'ETIMEDOUT',
+  );
 
 describe('a running NIS Server', () => {
   const crowd = Array.from({ length: 2000 }, (_, i) => `key${i} server:/export/home/${i}\n`).join('');
@@ -57,7 +61,11 @@ describe('a running NIS Server', () => {
     const request = { domain, map: 'passwd.byuid' };
     const mwra = { status: 'ok', key: '1001', value: 'mwra:*:1001:100:::' };
     const ada = { status: 'ok', key: '7', value: 'ada:*:7:7::/:/bin/csh' };
-    expect([await nis.domain(domain), await nis.domain('Yosemite'), await nis.domainNonack(domain)]).toEqual([true, false, true]);
+    expect([await nis.domain(domain), await nis.domain('Yosemite'), await nis.domainNonack(domain)]).toEqual([
+      true,
+      false,
+      true,
+    ]);
     expect(await nis.match({ ...request, key: '7' })).toEqual({ status: 'ok', value: ada.value });
     expect(await nis.first(request)).toEqual(mwra);
     expect(await nis.next({ ...request, key: '1001' })).toEqual(ada);

@@ -39,7 +39,13 @@ describe.each([1, 3, 4])('NLM %i', (version) => {
     await b.stubs.lockMessage(b.request({ cookie: Buffer.from('three'), block: true }));
     await b.stubs.cancelMessage(b.request({ cookie: Buffer.from('four') }));
     await a.stubs.unlockMessage(a.request({ cookie: Buffer.from('five') }));
-    const seen = ({ address, name, version, args }) => [address, name, version, text(args.cookie), (args.finding ?? args).status];
+    const seen = ({ address, name, version, args }) => [
+      address,
+      name,
+      version,
+      text(args.cookie),
+      (args.finding ?? args).status,
+    ];
     expect(site.callBacks.map(seen)).toEqual([
       [ENIAC, 'lockResult', version, 'one', 'granted'],
       [EDSAC, 'testResult', version, 'two', 'denied'],
@@ -152,7 +158,8 @@ fuzz(
       [...model[owner].join('').matchAll(/r+|w+/g)].map((run) => `${owner} ${run.index} ${run[0]}`),
     );
     const held = manager.held.map(
-      ({ owner, start, end, exclusive }) => `${owner.id} ${start} ${(exclusive ? 'w' : 'r').repeat(Number(end - start))}`,
+      ({ owner, start, end, exclusive }) =>
+        `${owner.id} ${start} ${(exclusive ? 'w' : 'r').repeat(Number(end - start))}`,
     );
     expect(held.sort()).toEqual(runs.sort());
   }),
@@ -161,7 +168,14 @@ fuzz(
 const { arguments: lockArguments } = nlm4.entries.lock;
 const sample = encode(lockArguments, {
   ...{ cookie: Buffer.from('c'), block: true, exclusive: true, reclaim: false, state: 3 },
-  lock: { callerName: 'eniac', handle: Buffer.alloc(32), ownerHandle: Buffer.from('o'), svid: 1, offset: 0n, length: 0n },
+  lock: {
+    callerName: 'eniac',
+    handle: Buffer.alloc(32),
+    ownerHandle: Buffer.from('o'),
+    svid: 1,
+    offset: 0n,
+    length: 0n,
+  },
 });
 
 fuzz(

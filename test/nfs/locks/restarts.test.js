@@ -124,7 +124,10 @@ describe('when the server restarts', () => {
     writeFileSync(holdersFile(site), 'rubbish');
     await site.start();
     expect(site.logged[0]).toContain(`${holdersFile(site)}: it is damaged`);
-    expect([await site.process(EDSAC).lock(), await site.process(EDSAC).lock({ reclaim })]).toEqual(['grace', 'granted']);
+    expect([await site.process(EDSAC).lock(), await site.process(EDSAC).lock({ reclaim })]).toEqual([
+      'grace',
+      'granted',
+    ]);
   });
 
   test('no lock is granted that could not be recorded', async () => {

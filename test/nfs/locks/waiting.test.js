@@ -128,7 +128,8 @@ test('one host may have only so many waiters', async () => {
   const site = await lockSite();
   await site.process(ENIAC).lock();
   const statuses = [];
-  for (let svid = 0; svid <= WAITER_LIMITS.eachHost; svid++) statuses.push(await site.process(EDSAC, { svid }).lock({ block }));
+  for (let svid = 0; svid <= WAITER_LIMITS.eachHost; svid++)
+    statuses.push(await site.process(EDSAC, { svid }).lock({ block }));
   expect(statuses.slice(511)).toEqual(['blocked', 'nolocks']);
   expect(await site.process(THIRD).lock({ block })).toBe('blocked');
 });
