@@ -1,5 +1,5 @@
 /** The procedures of ypserv and ypbind. To a host that is not allowed, the domain does not exist. */
-import { ANY_ADDRESS, addressNumber, isLoopback, LOOPBACK } from '../../base/address.js';
+import { addressNumber } from '../../base/address.js';
 import type { Log } from '../../base/log.js';
 import { type NisPair, type NisStatus, ypbind, ypserv } from '../../names/nis/protocol.js';
 import type { Call } from '../../rpc/call.js';
@@ -82,15 +82,9 @@ export function ypservServer(findDomain: FindDomain, log: Log): RemoteServer {
 export function ypbindServer(findDomain: FindDomain, port: number): RemoteServer {
   return ypbind.server({
     async domain(name, call) {
-      const address = calledAddress(call);
-      if (!(address && (await findDomain(name, call.peer)))) return { status: 'failed', error: 'noserver' };
-      return { status: 'bound', address: addressNumber(address), port: Uint8Array.of(port >> 8, port & 0xff) };
+      const address = addressNumber(call.localAddress);
+      if (address === 0 || !(await findDomain(name, call.peer))) return { status: 'failed', error: 'noserver' };
+      return { status: 'bound', address, port: Uint8Array.of(port >> 8, port & 0xff) };
     },
   });
-}
-
-/** Unknown for the first datagram to an address that the machine has only just been given. */
-function calledAddress({ localAddress, peer }: Call): string | undefined {
-  if (localAddress !== ANY_ADDRESS) return localAddress;
-  return isLoopback(peer) ? LOOPBACK : undefined;
 }
