@@ -31,8 +31,9 @@ export function fileSystemOf(handle: Uint8Array): number {
   return wordAt(handle, 5) >>> 0;
 }
 
+/** Of the seven bytes, 53 bits are used. */
 export function inodeOf(handle: Uint8Array): number {
-  return (wordAt(handle, 8) & 0xffffff) * TWO_32 + (wordAt(handle, 12) >>> 0);
+  return (wordAt(handle, 8) & 0x1fffff) * TWO_32 + (wordAt(handle, 12) >>> 0);
 }
 
 export function generationOf(handle: Uint8Array): number {

@@ -100,6 +100,7 @@ describe('an export', () => {
   test('accepts no handle with any bit altered', async () => {
     const { nfs, file } = await furnished();
     const altered = Array.from({ length: 256 }, (_, bit) => file.with(bit >> 3, file[bit >> 3] ^ (1 << (bit & 7))));
+    altered.push(file.slice().fill(0xff, 5));
     expect(await distinct(altered.map((file) => nfs.v2.getattr({ file })))).toEqual(['STALE']);
   });
 
