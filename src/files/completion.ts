@@ -1,5 +1,5 @@
 import { LispmError } from '../base/errors.js';
-import { LOCAL_HOST, literalName, literalPathname, PathnameError, splitHost } from '../pathname/index.js';
+import { LOCAL_HOST, literalName, literalPathname, PathnameError, quotedName, splitHost } from '../pathname/index.js';
 import type { Abortable, Perform } from './dispatcher.js';
 import type { Pathnames } from './pathnames.js';
 
@@ -29,7 +29,7 @@ export async function complete(
     const directory = await pathnames.merge(typedDirectory, { defaults: base, defaultsName: false, signal });
     const names = await perform('completions', [literalPathname(directory), prefix], { signal });
     const spell = (ending: string): string =>
-      isLogical ? inCaseOf(partial, ending.replace('/', ';')) : ending.replaceAll('*', '\\*');
+      isLogical ? inCaseOf(partial, ending.replace('/', ';')) : quotedName(ending);
     return [...hosts, ...names.map((name) => partial + spell(name.slice(prefix.length)))];
   } catch (error) {
     if (signal?.aborted || !(error instanceof LispmError || error instanceof PathnameError)) throw error;

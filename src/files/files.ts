@@ -175,7 +175,7 @@ export class Files {
 
   /** The pathnames that a pattern matches. Directories that cannot be read are passed over. */
   async glob(pattern: string, options?: Abortable): Promise<string[]> {
-    const pathname = await this.#parse(pattern, options);
+    const pathname = await this.pathnames.exact(pattern, { signal: options?.signal });
     const found = await this.perform('describeMatches', [pathname, 'newest'], options).catch(
       ignoring('ENOENT', 'ENOTDIR'),
     );
@@ -273,7 +273,7 @@ export class Files {
   }
 
   #parse(path: string, options: Abortable | undefined): Promise<Pathname> {
-    return this.pathnames.exact(path, options);
+    return this.pathnames.exact(path, { signal: options?.signal, literal: true });
   }
 
   #mode(mode = 0o666): number {
@@ -287,6 +287,8 @@ export class Files {
   async #copy(how: 'copy' | 'copyFile', from: string, to: string, options: CopyFileOptions): Promise<CopyReport> {
     const { preserveTimestamps: preserveDates, errorOnExist: exclusive } = options;
     const settings = { directoryMode: this.directoryMode, createDirectories: how === 'copy', preserveDates, exclusive };
-    return this.perform(how, [await this.#parse(from, options), await this.#parse(to, options), settings], options);
+    const parsing = { signal: options.signal, literal: how === 'copyFile' };
+    const [source, target] = [await this.pathnames.exact(from, parsing), await this.pathnames.exact(to, parsing)];
+    return this.perform(how, [source, target, settings], options);
   }
 }

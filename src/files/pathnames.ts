@@ -14,6 +14,7 @@ import {
   type Pathname,
   PathnameError,
   parseTranslations,
+  quotedName,
   readPathname,
   splitHost,
   workingDirectoryPathname,
@@ -25,6 +26,8 @@ export interface MergeOptions extends Abortable {
   defaults?: Pathname | undefined;
   /** Whether a pathname with no file name takes the default's. */
   defaultsName?: boolean | undefined;
+  /** The result is no pattern, so a star in the working directory needs no quoting. */
+  literal?: boolean | undefined;
   /** Reads no translations from another host. */
   offline?: boolean | undefined;
 }
@@ -41,16 +44,17 @@ export class Pathnames {
 
   async merge(text: string, options: MergeOptions = {}): Promise<Pathname> {
     await this.#findTranslations(text, options);
-    const context = { workingDirectory: process.cwd(), logicalHosts: this.#logicalHosts };
-    const { defaults = workingDirectoryPathname(context.workingDirectory), defaultsName = true } = options;
+    const workingDirectory = options.literal ? process.cwd() : quotedName(process.cwd());
+    const context = { workingDirectory, logicalHosts: this.#logicalHosts };
+    const { defaults = workingDirectoryPathname(workingDirectory), defaultsName = true } = options;
     const merged = mergePathnames(text, defaults, context);
     return defaultsName || readPathname(text, this.#logicalHosts).file !== '' ? merged : { ...merged, file: '' };
   }
 
   /** A pathname that a program gives: nothing is defaulted, but a relative name on `local:`. */
-  async exact(text: string, { signal }: Abortable = {}): Promise<Pathname> {
+  async exact(text: string, { signal, literal }: MergeOptions): Promise<Pathname> {
     if (text === '') throw new PathnameError('A pathname cannot be empty.', 'ENOENT');
-    const merged = await this.merge(text, { signal });
+    const merged = await this.merge(text, { signal, literal });
     const { origin, file } = readPathname(text, this.#logicalHosts);
     if (origin === 'default' && merged.host !== LOCAL_HOST) {
       throw new PathnameError(

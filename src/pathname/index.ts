@@ -11,6 +11,7 @@ export {
   literalName,
   literalPathname,
   matchName,
+  quotedName,
   quotedPathname,
   translateWildcards,
   WILD_INFERIORS,

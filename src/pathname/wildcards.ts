@@ -22,10 +22,13 @@ export function literalPathname(pattern: Pathname): Pathname {
   return { ...pattern, directory: pattern.directory.map(literalName), file: literalName(pattern.file) };
 }
 
+export function quotedName(name: string): string {
+  return name.replaceAll('*', '\\*');
+}
+
 /** The pattern that matches just this pathname, whatever stars its names hold. */
 export function quotedPathname(pathname: Pathname): Pathname {
-  const quote = (name: string): string => name.replaceAll('*', '\\*');
-  return { ...pathname, directory: pathname.directory.map(quote), file: quote(pathname.file) };
+  return { ...pathname, directory: pathname.directory.map(quotedName), file: quotedName(pathname.file) };
 }
 
 /** The part of a pattern that comes before its first wildcard. */

@@ -13,6 +13,7 @@ import {
   translateWildcards,
   workingDirectoryPathname,
 } from '#src/pathname/index.js';
+import { damagedText, fuzz } from '../support/fuzz.js';
 
 const workingDirectory = '/home/me';
 const read = (text, defaults = workingDirectoryPathname(workingDirectory), logicalHosts = undefined) =>
@@ -139,37 +140,53 @@ lines |#
     ['(print 1)', /has no fs:set-logical-pathname-host/],
   ])('a fault names its line: %j', (text, message) => expect(() => parseTranslations(text, 'f')).toThrow(message));
 
-  test('any input gives a pathname or a PathnameError', () => {
-    const units = [
-      '/',
-      '.',
-      '..',
-      '*',
-      '**',
-      ':',
-      ';',
-      '~',
-      '↔',
-      'a',
-      'SYS:',
-      '.sct',
-      '.~1~',
-      '\\',
-      '\0',
-      '"',
-      '(',
-      ')',
-    ];
-    const text = fc.string({ unit: fc.constantFrom(...units), maxLength: 12 });
-    const survives = (input, defaults, at) => {
+  fuzz(
+    'any input gives a pathname or a PathnameError',
+    (options) => {
+      const units = [
+        '/',
+        '.',
+        '..',
+        '*',
+        '**',
+        ':',
+        ';',
+        '~',
+        '↔',
+        'a',
+        'SYS:',
+        '.sct',
+        '.~1~',
+        '\\',
+        '\0',
+        '"',
+        '(',
+        ')',
+      ];
+      const text = fc.string({ unit: fc.constantFrom(...units), maxLength: 12 });
+      const survives = (input, defaults) => {
+        try {
+          const { directory, file } = read(input, read(defaults), hosts);
+          expect([...directory, file].join('')).not.toMatch(/[/\0]/);
+          const pattern = read(defaults, undefined, hosts);
+          translateWildcards(read(input), pattern, read(input, pattern));
+        } catch (error) {
+          if (!(error instanceof PathnameError)) throw error;
+        }
+      };
+      fc.assert(fc.property(text, text, survives), options);
+    },
+    { runs: 2000 },
+  );
+
+  fuzz(
+    'damaged translations give hosts or a PathnameError',
+    fc.property(damagedText([sample]), (text) => {
       try {
-        const { directory, file } = read(input, read(defaults), hosts);
-        expect([...directory, file].join('')).not.toMatch(/[/\0]/);
-        parseTranslations(sample.slice(0, at) + input + sample.slice(at), 'f');
+        parseTranslations(text, 'f');
       } catch (error) {
         if (!(error instanceof PathnameError)) throw error;
       }
-    };
-    fc.assert(fc.property(text, text, fc.nat(sample.length), survives), { seed: 2, numRuns: 2000 });
-  });
+    }),
+  );
 });

@@ -6,10 +6,10 @@ import type { Stub } from '../../rpc/module.js';
 import { MAX_PAYLOAD } from '../../xdr/pool.js';
 import type { Room } from '../../xdr/room.js';
 import type { Failure, Status } from '../protocol/index.js';
-import { Window } from './concurrency.js';
 import { type FileError, refusal } from './errors.js';
 import type { Network } from './network.js';
 import type { Request } from './volume.js';
+import { Window } from './window.js';
 
 const FIRST_JUKEBOX_WAIT_MS = 100;
 const LONGEST_JUKEBOX_WAIT_MS = 5000;

@@ -1,6 +1,6 @@
 // What the file commands do whatever the host. They run on local:, with no system loaded.
 import * as fs from 'node:fs';
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { plant, survey } from '../../support/file-scenarios.js';
 import { bootNode, scratchFolder } from '../../support/node.js';
 
@@ -58,6 +58,16 @@ describe('Delete File deletes only what was named', () => {
     await run('Delete File a\\*');
     await run('Delete File link');
     expect(Object.keys(survey(here))).toEqual(['ab', 'f', 'sub/f']);
+  });
+
+  test('a star in the working directory is no wildcard', async () => {
+    plant(here, { 's*/f': '5', 's*/g': '6' });
+    const cwd = vi.spyOn(process, 'cwd').mockReturnValue(`${here}/s*`);
+    onTestFinished(() => cwd.mockRestore());
+    await run('Delete File local:f');
+    expect(await node.files.glob('*')).toEqual([`LOCAL:${here}/s*/g`]);
+    expect(await node.files.readFile('g', 'utf8')).toBe('6');
+    expect(survey(here)['sub/f']).toBe('4');
   });
 
   test('a pattern that matches nothing is an error', () => expectRefusal('Delete File *.lisp', 'no file matches'));

@@ -22,7 +22,7 @@ beforeAll(async () => {
     V2: { ...host, 'NFS-VERSION': 2 },
     PLAIN: host,
     SMALL: { ...host, 'NFS-TRANSFER-SIZE': 1000 },
-    HASTY: { ...host, 'RPC-UDP-CALL-TIMEOUT': 60 },
+    HASTY: { ...host, 'RPC-UDP-CALL-TIMEOUT': 120 },
   });
   files = node.files;
 });
@@ -174,9 +174,10 @@ describe('a write that fails leaves the old file whole, and nothing else', () =>
 
   test('when the server falls silent, with the error of the RPC layer', async () => {
     between.tricks.write = (_, __, call) => call.drop();
-    const error = await files.writeFile(`HASTY:${disk}/f`, 'new').catch((thrown) => thrown);
+    const error = await files.writeFile(`HASTY:${disk}/f`, Buffer.alloc(2_000_000)).catch((thrown) => thrown);
     expect(error).toBeInstanceOf(UdpRpcHostNotResponding);
     expect(error.message).toContain(`Cannot write HASTY:${disk}/f: HASTY did not answer`);
+    expect(new Set(called('write').map(({ xid }) => xid)).size).toBeLessThanOrEqual(4);
     expect(survey(disk)).toEqual({ f: 'old' });
   });
 
