@@ -15,6 +15,7 @@ export const PACKAGES = {
   'libc6-dev': '/usr/include/stdio.h',
   'libnfs-utils': 'nfs-cp',
   'libtirpc-dev': '/usr/include/tirpc/rpc/rpc.h',
+  netbase: '/etc/rpc',
   'nfs-common': 'showmount',
   'nfs-ganesha': 'ganesha.nfsd',
   'nfs-ganesha-vfs': '/etc/ganesha/vfs.conf',

@@ -119,9 +119,20 @@ async function replayAll(plan, performerFor) {
   return (await Promise.all(replays)).flat();
 }
 
+/**
+ * Linux leaves it to an NFS server to say whether a directory may be written. So where a call has a second fault
+ * that the client can see, the client reports that one without calling.
+ */
+const refusedByClientFirst = ({ step, expected, found }) =>
+  ['mknod', 'link', 'rename', 'remove', 'rmdir'].includes(step.operation) &&
+  expected.result === 'EACCES' &&
+  ['EPERM', 'EISDIR', 'ENOTDIR'].includes(found.result) &&
+  isDeepStrictEqual(found.after, expected.after);
+
 /** Second half, in a guest that has the export mounted. */
 export async function replayOnMount({ plan, mountPoint }) {
-  return { differences: await replayAll(plan, (name) => systemCalls(`${mountPoint}/${name}`)) };
+  const differences = await replayAll(plan, (name) => systemCalls(`${mountPoint}/${name}`));
+  return { differences: differences.filter((difference) => !refusedByClientFirst(difference)) };
 }
 
 /** Second half, as bare calls: straight to the server, or over UDP through a relay that mistreats them. */

@@ -2,7 +2,8 @@
 import { constants, lstatSync, readdirSync } from 'node:fs';
 import { ROOT } from '../../raw/connection.js';
 
-const { R_OK, W_OK, X_OK, S_IFBLK, S_IFCHR, S_IFIFO, S_IFSOCK } = constants;
+const { R_OK, W_OK, X_OK, S_IFBLK, S_IFCHR, S_IFIFO, S_IFSOCK, S_IXGRP } = constants;
+const S_ISGID = 0o2000;
 
 const USERS = [
   ROOT,
@@ -46,7 +47,11 @@ export function chooseStep(random, root, { accessCalls }) {
   const mostlyExisting = (fields) => (chance(85) ? existing(anything, fields) : fresh(fields));
 
   const choices = {
-    create: () => fresh({ mode: mode() }),
+    // An exclusive create sets the mode by a second call, so chmod's stricter rule for setgid would apply.
+    create() {
+      const bits = mode();
+      return fresh({ mode: bits & S_IXGRP ? bits : bits & ~S_ISGID });
+    },
     mkdir: () => fresh({ mode: mode() }),
     symlink: () => fresh({ target: pick(['nowhere', '../no/such', 'x/'.repeat(400)]) }),
     mknod() {

@@ -62,23 +62,23 @@ const OPERATIONS = {
   },
 };
 
-function become({ uid, gid, gids }) {
-  process.seteuid(0);
-  process.setgroups(gids);
-  process.setegid(gid);
-  process.seteuid(uid);
-}
+// Unlike seteuid, these do not signal every thread, which is slow in a guest.
+const setfsuid = libc.func('int setfsuid(unsigned int uid)');
+const setfsgid = libc.func('int setfsgid(unsigned int gid)');
 
 /** Gives a function that performs one step as its user, and then is root again. */
 export function systemCalls(root) {
   process.umask(0);
   return (step) => {
-    const changesUser = step.user.uid !== 0;
-    if (changesUser) become(step.user);
+    const { uid, gid, gids } = step.user;
+    if (uid !== 0) process.setgroups(gids);
+    setfsgid(gid);
+    setfsuid(uid);
     try {
       return OPERATIONS[step.operation]({ ...step, path: `${root}${step.path}`, to: `${root}${step.to}` });
     } finally {
-      if (changesUser) become({ uid: 0, gid: 0, gids: [] });
+      setfsuid(0);
+      setfsgid(0);
     }
   };
 }
