@@ -114,6 +114,18 @@ describe('the network', () => {
     expect(text).not.toMatch(/.{80}/);
   });
 
+  test('Peek gives a rate to the calls made while it measures', async () => {
+    let activity;
+    const peek = run('Peek :Seconds 1').then(({ result }) => {
+      activity = result;
+    });
+    while (!activity) await ping();
+    await peek;
+    expect(activity.procedures[0].name).toBe('NFS 3 null');
+    expect(activity.procedures[0].callsPerSecond).toBeGreaterThan(0);
+    expect(activity.clients[0].callsPerSecond).toBeGreaterThan(0);
+  });
+
   test('carries nothing while it is disabled', async () => {
     await run('Disable Network');
     expect(await textOf('Show Network')).toMatch(/^Ivory Ethernet is down\n/);
