@@ -135,6 +135,12 @@ describe('a running NIS Server', () => {
     expect(lines.join('\n')).not.toContain('ada:*');
   });
 
+  test('comes back with its maps when its thread dies', async () => {
+    await site.node.machine.loader.threads.worker('nis-server').terminate();
+    expect(await until('an answer', () => site.match('passwd.byuid', '7').catch(() => undefined))).toMatch(/^ada:/);
+    await site.node.machine.loader.serial.run(() => {});
+  });
+
   test('Show NIS Maps counts the entries', async () => {
     const { text } = await site.node.command('Show NIS Maps');
     expect(text).toMatch(/^Domain yosemite, master s1, order \d+\.\n.*\npasswd.byname +2\n/);

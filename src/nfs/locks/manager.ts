@@ -111,6 +111,7 @@ export class LockManager {
 
   /** The file on which a host has a claim by this handle, which may since have gone stale. */
   fileClaimedBy(address: string, handle: Uint8Array): string | undefined {
+    if (!this.addresses.has(address)) return undefined;
     const claims = [...this.#locks.all, ...this.#waiters.all, ...this.#shares.all];
     return claims.find((claim) => claim.owner.address === address && Buffer.compare(claim.handle, handle) === 0)?.file;
   }

@@ -19,6 +19,8 @@ interface Holder {
   readonly recorded: Promise<boolean>;
   /** Whether it has asked for a lock since the list was last pruned. */
   isActive: boolean;
+  /** Its first lock is waiting for the disk, however slow that is. */
+  isBeingRecorded?: boolean;
 }
 
 export interface RecoveryParts {
@@ -81,10 +83,12 @@ export class Recovery {
     if (this.#holders.size >= MAX_LOCKING_HOSTS) return Promise.resolve(false);
     const recorded = Promise.resolve().then(async () => {
       const isSaved = await this.#save();
+      holder.isBeingRecorded = false;
       if (!isSaved) this.#holders.delete(address);
       return isSaved;
     });
-    this.#holders.set(address, { serverName, recorded, isActive: true });
+    const holder: Holder = { serverName, recorded, isActive: true, isBeingRecorded: true };
+    this.#holders.set(address, holder);
     this.#pruneLater();
     return recorded;
   }
@@ -125,7 +129,7 @@ export class Recovery {
     const holding = this.#parts.holding();
     const count = this.#holders.size;
     for (const [address, holder] of this.#holders) {
-      if (!(holder.isActive || holding.has(address))) this.#holders.delete(address);
+      if (!(holder.isActive || holder.isBeingRecorded || holding.has(address))) this.#holders.delete(address);
       holder.isActive = false;
     }
     if (this.#holders.size < count) await this.#save();
