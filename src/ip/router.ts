@@ -6,20 +6,10 @@ import { Pump } from '../bus/pump.js';
 import { copyBytes } from '../xdr/cursor.js';
 import { END, ENDPOINT, IS_STREAM, NO_SLOT, PEER, type Pool, REPLY_ACCOUNT, START } from '../xdr/pool.js';
 import { Cable, isPerfect, type NetworkConditions } from './conditions.js';
+import { Counters } from './counters.js';
 import type { Endpoint } from './endpoint.js';
 import { CALL_ALLOWANCE, LEAST_CALL_CHARGE, SEND_ALLOWANCE, SHARE } from './limits.js';
 import { MARK_BYTES } from './record-marking.js';
-
-export class Counters {
-  packetsIn = 0;
-  packetsOut = 0;
-  bytesIn = 0;
-  bytesOut = 0;
-  /** Packets lost to a full pool, a disabled interface, a closed socket or modelled loss. */
-  drops = 0;
-  /** Packets that were not RPC or broke a limit, and failed sends. */
-  errors = 0;
-}
 
 export interface ClientActivity {
   address: string;

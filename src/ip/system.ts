@@ -5,12 +5,13 @@ import type { Thread } from '../bus/thread.js';
 import { datagramAccount } from './accounts.js';
 import { type NetworkConditions, PERFECT_NETWORK } from './conditions.js';
 import { Connections } from './connections.js';
+import type { Counters } from './counters.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './dial.js';
 import type { Endpoint, EndpointFault } from './endpoint.js';
 import { PORTMAP_PORT } from './limits.js';
 import { ListeningPort, type PortService } from './listening-port.js';
 import { Observers, type TraceSink } from './observers.js';
-import { type ClientActivity, type Counters, Router } from './router.js';
+import { type ClientActivity, Router } from './router.js';
 import { UdpEndpoint } from './udp.js';
 
 /** An outgoing connection, as the thread that calls through it knows it. */

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { ANY_ADDRESS } from '../base/address.js';
 import type { Link } from '../bus/links.js';
 import { checkConditions, MTU, type NetworkConditions, PERFECT_NETWORK } from '../ip/conditions.js';
+import { Counters } from '../ip/counters.js';
 import { localAddresses } from '../ip/local-addresses.js';
 import type { InterfaceStatistics, IpTcp } from '../ip/system.js';
 
@@ -35,7 +36,6 @@ export class NetworkInterface {
     this.#host = host;
   }
 
-  /** Throws unless IP-TCP is loaded. */
   async status(): Promise<InterfaceStatus> {
     const address = this.#host.address();
     return {
@@ -46,7 +46,7 @@ export class NetworkInterface {
       conditions: this.#conditions,
       tracing: this.#tracing,
       captureFile: this.#capture?.file,
-      ...(await this.#host.network.interfaceStatistics()),
+      ...((await this.#network?.interfaceStatistics()) ?? { counters: new Counters(), connections: 0, clients: [] }),
     };
   }
 

@@ -60,6 +60,14 @@ export class Portmapper {
     );
   }
 
+  /** The UDP port that another program here has registered with us, even one that stands behind our own. */
+  guestPort(program: number, version: number): number | undefined {
+    const guest = this.#table.guests.find(
+      (each) => each.program === program && each.version === version && each.netid === 'udp',
+    );
+    return guest && parseUniversalAddress(guest.address)?.port;
+  }
+
   async hasSystemPortmapper(): Promise<boolean> {
     return (await this.#registrar.mappings()) !== undefined;
   }
