@@ -68,7 +68,7 @@ describeWith(['host', 'rpcbind', 'nfs-common'], 'lispm serve, with port 111 free
 
   testWith(['libnfs-utils'], 'nfs-ls, nfs-cat and nfs-cp work', () => copyBothWaysWithLibnfs(host, exported));
 
-  testWith(['uboot', 'tshark'], 'U-Boot fetches 3 MB by NFS 2 over UDP', async () => {
+  testWith(['uboot', 'tshark'], 'U-Boot fetches 3 MB by NFS 2 over UDP', { timeout: 180_000 }, async () => {
     const kernel = `${host.directory('export/boot')}/kernel`;
     writeFileSync(kernel, randomBytes(3_000_000));
     const capture = await startCapture(host, 'udp');

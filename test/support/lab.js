@@ -9,7 +9,7 @@
  *
  * Needs (tools/lab/needs.js): root, host (a private host), ganesha, linux, uboot, nis, rpcgen, cc, or a Debian
  * package by name. A test that lacks one is skipped with the reason, or fails if LISPM_REQUIRE_PEERS is set.
- *   describeWith(needs, title, body)     testWith(needs, title, body, timeout?)
+ *   describeWith(needs, title, body)     testWith(needs, title, options?, body)
  *
  * A private host has its own network, mounts and processes. It is 127.0.0.1 and 192.0.2.1 to itself. The test's own
  * process stays outside: it shares the files, and reaches the network only through commands run on the host.
@@ -29,6 +29,7 @@
  *                                        The option `under` holds words to put first, such as strace's.
  *   host.script(source)                  the command that runs a module, which may import 'lispm-node', '#src/...'
  *                                        and './test/support/...'
+ *   host.call(module, name, argument)    calls a function that a module of the project exports, there
  *   host.evaluate(body, input, options)  runs the body of an async function there, with `input` and the same imports
  *                                        through `await import()`, and returns its result through JSON
  *

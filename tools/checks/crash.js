@@ -1,7 +1,7 @@
 // Kills the server at random moments under writing clients. Whatever it acknowledged must outlive it.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LISPM, SERVING } from '../lab/host.js';
-import { startHere } from '../lab/program.js';
+import { startHere, until } from '../lab/program.js';
 import { FILE_SYNC, mount, UNSTABLE } from '../raw/mount.js';
 import { bytesFor, seeded } from './random.js';
 
@@ -59,6 +59,7 @@ async function writeUntilKilled(server, exported, seed, round) {
   const writers = mounts.map((nfs, index) =>
     keepWriting(nfs, `${round}-${index}`, seeded(`${seed} ${round} ${index}`), ledger).catch((error) => error),
   );
+  await until('a first write', () => ledger.some(({ blocks }) => blocks > 0));
   await sleep(random.below(250));
   await server.stop('SIGKILL');
   for (const nfs of mounts) nfs.close();

@@ -4,7 +4,10 @@ import { until } from './program.js';
 
 export async function startCapture(host, filter = 'ip') {
   const file = `${host.directory()}/capture.pcap`;
-  const options = ['-q', '-P', '-B', 64, '-i', 'any', '-f', `(${filter}) or udp port 9`, '-w', file];
+  // A guest's packet crosses its own port and then the bridge, and would be captured at both.
+  const [lan] = JSON.parse(await host.sh('ip -json link show lan'));
+  const wanted = `(ifindex 1 or ifindex ${lan.ifindex}) and ((${filter}) or udp port 9)`;
+  const options = ['-q', '-P', '-B', 64, '-i', 'any', '-f', wanted, '-w', file];
   const dumpcap = host.start(['dumpcap', ...options]);
 
   // dumpcap starts late and writes late. Once a datagram to the discard port is in the file, so is all before it.
