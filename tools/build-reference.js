@@ -15,8 +15,12 @@ the same text. [The Listener](listener.md) says how commands are typed, and list
 /** Stars and arrows in the tables are wildcards and Lisp names, not Markdown. */
 const literal = (text) => text.replace(/`[^`]*`|[*<|\\]/g, (mark) => (mark.length > 1 ? mark : `\\${mark}`));
 
-const table = (headings, rows) =>
-  [headings, headings.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+/** With its columns aligned, as Biome's formatter would leave it. */
+function table(headings, rows) {
+  const widths = headings.map((heading, column) => Math.max(heading.length, ...rows.map((row) => row[column].length)));
+  const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
+  return [headings, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
+}
 
 function blockMarkdown(block) {
   if (block.kind === 'code') return ['```text', ...block.lines, '```'].join('\n');
@@ -37,10 +41,10 @@ const link = ({ name }) => `[${name}](#${name.toLowerCase().replaceAll(' ', '-')
 
 export function reference() {
   const groups = Object.entries(COMMAND_GROUPS);
-  const contents = groups.map(([title, commands]) => [title, commands.map(link).join(', ')]);
+  const contents = groups.map(([title, commands]) => `- ${title}: ${commands.map(link).join(', ')}`);
   const blocks = [
     INTRODUCTION,
-    table(['Group', 'Commands'], contents),
+    contents.join('\n'),
     ...groups.flatMap(([title, commands]) => section(title, commands.map(commandTopic))),
     ...section('User properties', propertyTopics()),
     ...section('Variables', variableTopics()),

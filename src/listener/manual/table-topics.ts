@@ -23,7 +23,7 @@ export function commandTopic(command: Command): Topic {
 
 function meaningOf({ help, type, repeats, default: fallback }: Argument): string {
   const notes = [type.expects];
-  if (fallback !== undefined) notes.push(`${valueInWords(fallback)} unless given`);
+  if (fallback !== undefined && fallback !== '') notes.push(`${valueInWords(fallback)} unless given`);
   if (repeats) notes.push('may be repeated');
   return `${help} (${notes.join('; ')})`;
 }
