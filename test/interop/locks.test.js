@@ -27,9 +27,12 @@ const BY_MESSAGES = `
   await unlocked;
   await node.halt();`;
 
-/** Counts accepted replies that hold a cookie of one word and the status 3, without the cost of starting tshark. */
+/**
+ * Counts accepted replies that hold a cookie of one word and the status 3, without the cost of starting tshark.
+ * A packet is captured on each interface that it crosses, so they are told apart by their xid.
+ */
 const timesBlocked = ({ file }) =>
-  readFileSync(file, 'hex').match(/00000001(00000000){4}00000004.{8}00000003/g)?.length;
+  new Set(readFileSync(file, 'hex').match(/.{8}00000001(00000000){4}00000004.{8}00000003/g)).size;
 
 describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
   let host, server, share, serveArguments, three, two;
@@ -80,16 +83,21 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
 
   test('are called back when a lock that they wait for comes free, and cancel a wait that they give up', async () => {
     const capture = await startCapture(host);
-    let blocked = 0;
+    let waits = 0;
+    const nextWait = () => {
+      waits++;
+      return until('a wait to begin', () => timesBlocked(capture) >= waits);
+    };
     for (const [holder, waiter] of [
       [three, two],
       [two, three],
     ]) {
       const letGo = await hold(holder, 'flock queue');
-      expect((await waiter.run('flock -w 1 -E 75 queue true')).status).toBe(75);
+      const givenUp = waiter.run('echo $$ > /run/waiter; exec flock queue true');
+      await nextWait();
+      await Promise.all([waiter.sh('kill $(< /run/waiter)'), givenUp]);
       const waited = waiter.sh('flock queue true');
-      blocked += 2;
-      await until('the second wait to begin', () => timesBlocked(capture) >= blocked);
+      await nextWait();
       await letGo();
       await waited;
     }
@@ -101,7 +109,11 @@ describeWith(['linux', 'sqlite3', 'tshark'], 'Linux clients that lock', () => {
       'rpc.procedure',
       'nlm.stat',
     );
-    expect([...new Set(replies.map((row) => row.join(' ').replace(/,\d/, '')))]).toEqual([
+    // One segment may hold several replies. Procedure 3 is CANCEL, and 5 is GRANTED.
+    const each = replies.flatMap(([source, versions, procedures, statuses]) =>
+      procedures.split(',').map((procedure, i) => `${source} ${versions[0]} ${procedure} ${statuses.split(',')[i]}`),
+    );
+    expect([...new Set(each.filter((reply) => / [35] \d$/.test(reply)))]).toEqual([
       '192.0.2.1 1 3 0',
       '192.0.2.3 1 5 0',
       '192.0.2.1 4 3 0',

@@ -9,7 +9,7 @@ import type { ArgumentsOf, RemoteModule, Stubs } from '../../rpc/module.js';
 import type { SystemContext } from '../../rpc/system.js';
 import { type LockEntries, statusMonitor } from './protocol.js';
 
-export type CallBackContext = Pick<SystemContext, 'agent' | 'portOf' | 'settings' | 'log'>;
+type CallBackContext = Pick<SystemContext, 'agent' | 'portOf' | 'settings' | 'log'>;
 
 /** How a client spoke to us, which is how it is spoken to. */
 export interface Client {

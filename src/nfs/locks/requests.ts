@@ -3,8 +3,9 @@ import { ANY_ADDRESS } from '../../base/address.js';
 import { asBuffer } from '../../base/bytes.js';
 import type { Call } from '../../rpc/call.js';
 import type { ArgumentsOf } from '../../rpc/module.js';
+import type { SystemContext } from '../../rpc/system.js';
 import type { ServedFiles } from '../server/served-files.js';
-import type { CallBackContext, CallBacks, Client } from './call-backs.js';
+import type { CallBacks, Client } from './call-backs.js';
 import type { LockManager, Offer } from './manager.js';
 import type { LockEntries, LockStatus, nlm4 } from './protocol.js';
 import type { Recovery } from './recovery.js';
@@ -16,7 +17,7 @@ type Described = ArgumentsOf<LockEntries['unlock']>['lock'];
 type Claimant = Pick<Described, 'callerName' | 'handle' | 'ownerHandle'> & { svid?: number };
 
 export interface LockParts {
-  readonly context: CallBackContext;
+  readonly context: SystemContext;
   readonly files: ServedFiles;
   readonly manager: LockManager;
   readonly recovery: Recovery;

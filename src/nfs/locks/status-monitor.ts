@@ -6,6 +6,7 @@ import { isLoopback, LOOPBACK } from '../../base/address.js';
 import { errorMessage } from '../../base/errors.js';
 import type { Call } from '../../rpc/call.js';
 import { type ArgumentsOf, defineRemoteEntry, defineRemoteModule, type RemoteServer } from '../../rpc/module.js';
+import type { Portmapper } from '../../rpc/portmap/system.js';
 import { nlm1, statusMonitor, watcherNews } from './protocol.js';
 import type { LockParts } from './requests.js';
 import { isSameName } from './restarts.js';
@@ -25,16 +26,17 @@ export function statusMonitorServer({ context, files, recovery, restarts }: Lock
     return MACHINE_STATE;
   }
 
-  function tell({ name, token, watcher: { program, version, procedure } }: Watch, state: number): void {
+  async function tell({ name, token, watcher: { program, version, procedure } }: Watch, state: number): Promise<void> {
     const entries = { news: defineRemoteEntry({ number: procedure, arguments: watcherNews }) };
     const watcher = defineRemoteModule({ name: 'NLM', number: program, version, entries });
-    watcher
-      .client(context.agent(LOOPBACK, 'udp'))
-      .news({ name, state, token })
-      .catch((error) => {
-        const message = `Cannot tell this machine's lockd that ${name} has restarted: ${errorMessage(error)}`;
-        context.log({ level: 'warn', event: 'lock', message });
-      });
+    try {
+      // Asked in the usual way, our own portmapper would name our lock manager and not the kernel's.
+      const port = await context.link<Portmapper>('rpc').guestPort(program, version);
+      await watcher.client(context.agent(LOOPBACK, 'udp', { port })).news({ name, state, token });
+    } catch (error) {
+      const message = `Cannot tell this machine's lockd that ${name} has restarted: ${errorMessage(error)}`;
+      context.log({ level: 'warn', event: 'lock', message });
+    }
   }
 
   return statusMonitor.server({
@@ -52,7 +54,7 @@ export function statusMonitorServer({ context, files, recovery, restarts }: Lock
     notify({ name, state }, { address }) {
       restarts.announced(address, name, state);
       for (const watch of watches.values())
-        if (watch.name === address || isSameName(watch.name, name)) tell(watch, state);
+        if (watch.name === address || isSameName(watch.name, name)) void tell(watch, state);
     },
   });
 }

@@ -2,7 +2,7 @@ import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { nlm1, statusMonitor } from '#src/nfs/locks/protocol.js';
 import { until } from '../../support/lab.js';
-import { EDSAC, ENIAC, LISTENING_AT, lockSite, STRANGER, settle, text } from './support.js';
+import { EDSAC, ENIAC, KERNEL_LOCKD_PORT, LISTENING_AT, lockSite, STRANGER, settle, text } from './support.js';
 
 const GRACE_MS = 30_000;
 const reclaim = true;
@@ -148,8 +148,14 @@ describe('the status monitor', () => {
     await site.monitor(STRANGER).notify({ name: 'nas.example', state: 9 });
     await site.monitor('127.0.0.1').unmonitor(watch);
     await site.monitor(STRANGER).notify({ name: 'nas.example', state: 11 });
-    const news = site.callBacks.map(({ address, args }) => [address, args.name, args.state, text(args.token)]);
-    expect(news).toEqual([['127.0.0.1', 'nas', 9, 'sixteen bytes...']]);
+    const news = site.callBacks.map(({ address, port, args }) => [
+      address,
+      port,
+      args.name,
+      args.state,
+      text(args.token),
+    ]);
+    expect(news).toEqual([['127.0.0.1', KERNEL_LOCKD_PORT, 'nas', 9, 'sixteen bytes...']]);
   });
 
   test('watches for no other machine and no other program, and gives a stranger no state', async () => {

@@ -6,6 +6,7 @@ import { decode, encode } from '#src/xdr/index.js';
 import { settingsWith, startService } from '../../support/nfs-service.js';
 
 export const [ENIAC, EDSAC, STRANGER] = ['192.0.2.2', '192.0.2.3', '198.51.100.9'];
+export const KERNEL_LOCKD_PORT = 40_021;
 export const LISTENING_AT = '0.0.0.0-2049';
 
 const MODULES = { 1: nlm1, 3: nlm3, 4: nlm4 };
@@ -24,7 +25,7 @@ export async function lockSite({ others = [] } = {}) {
     file: await nfs.nfs.find(nfs.root, 'db'),
     otherFile: await nfs.nfs.find(nfs.root, 'other'),
     logged: [],
-    /** The calls that the server has made, as `{ address, name, args }`. */
+    /** The calls that the server has made, as `{ address, port, name, version, args }`. */
     callBacks: [],
     /** Hosts whose portmapper does not answer. */
     unreachable: new Set(),
@@ -85,15 +86,24 @@ export async function lockSite({ others = [] } = {}) {
     stateDirectory: nfs.state,
     settings: settingsWith(),
     log: ({ message }) => site.logged.push(message),
-    link: () => ({ isServedByAnother: async (program) => others.includes(program) }),
+    link: () => ({
+      isServedByAnother: async (program) => others.includes(program),
+      guestPort: async () => KERNEL_LOCKD_PORT,
+    }),
     serve: async (server) => site.servers.push(server),
     portOf: async (address) => (site.unreachable.has(address) ? 0 : 4045),
-    agent: (address) => ({
+    agent: (address, _, { port } = {}) => ({
       start: (module, entry, args, { signal } = {}) => ({
         async finish() {
           if (site.unreachable.has(address)) throw new Error('no answer');
           const name = nameOf(module, entry);
-          site.callBacks.push({ address, name, version: module.version, args: overTheWire(entry.arguments, args) });
+          site.callBacks.push({
+            address,
+            port,
+            name,
+            version: module.version,
+            args: overTheWire(entry.arguments, args),
+          });
           return site.answers[name]?.(args, signal);
         },
       }),
