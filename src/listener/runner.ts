@@ -21,7 +21,7 @@ export function stdioRunner(processor: CommandProcessor, screen: StdioScreen, js
     screen.print(jsonLine({ command: invocation.command.name, result, output: quiet.text || undefined }));
   };
   return async (invocation, signal) => {
-    screen.commandSignal = signal;
+    screen.beginCommand(signal);
     await (json ? asJson : asText)(invocation, signal).finally(() => screen.endCommand());
   };
 }

@@ -23,8 +23,9 @@ export class StdioScreen implements Screen {
   editing = false;
   /** The Listener sets this, to keep its prompt below whatever `show` prints. */
   abovePrompt = (show: () => void): void => show();
-  /** Fires when the running command is aborted, which ends any question that it is asking. */
-  commandSignal: AbortSignal = new AbortController().signal;
+  /** Has fired unless a command is running. So no question is asked outside a command, or outlasts one. */
+  private commandSignal = AbortSignal.abort();
+  private commandEnd = new AbortController();
   private readonly decoder = new StringDecoder();
   private midLine = false;
   private bar: ProgressBar | undefined;
@@ -73,7 +74,13 @@ export class StdioScreen implements Screen {
     return this.bar ?? NO_PROGRESS;
   }
 
+  beginCommand(signal: AbortSignal): void {
+    this.commandEnd = new AbortController();
+    this.commandSignal = AbortSignal.any([signal, this.commandEnd.signal]);
+  }
+
   endCommand(): void {
+    this.commandEnd.abort();
     this.bar?.stop();
     this.freshLine();
   }
@@ -87,6 +94,8 @@ export class StdioScreen implements Screen {
 
   async askPassword(prompt: string): Promise<string | undefined> {
     const { keyboard, commandSignal } = this;
+    // Completion can be the first use of a host, and what is typed then belongs to the command line.
+    if (commandSignal.aborted) return undefined;
     return keyboard?.hold(async () => {
       this.freshLine();
       stderr.write(`${render(prompt.trimEnd().replace(/:?$/, ':'), stderr)} `);

@@ -20,6 +20,9 @@ testWith(['tmux'], 'at a terminal, the first use of a host asks for the password
   await terminal.shows(/Command:$/);
   await terminal.type('Load System NFS Client :Load Dependencies Yes\rLogin mwra\r');
   await terminal.shows(/Logged in as mwra.*\nCommand:$/);
+  await terminal.type(`Show File eniac:${folder}/mo\tQ`);
+  expect(await terminal.shows(/Q$|Password for/)).not.toContain('Password for');
+  await terminal.press('C-u');
   for (const [keys, outcome] of [
     ['\x03', /\[Abort\]\nCommand:$/],
     ['swordfish\r', /Wrong password for mwra on ENIAC\.\nCommand:$/],
