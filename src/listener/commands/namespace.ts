@@ -1,4 +1,5 @@
 /** Commands that show, change and save the namespace. */
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { writeFileAtomically } from '../../base/atomic-file.js';
 import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
@@ -109,6 +110,11 @@ async function checkUnchanged(namespace: Namespace, file: string): Promise<void>
   throw new LispmError('EEXIST', `${file} has been changed since this machine read it. ${remedy}`);
 }
 
+function checkAbsent(file: string): void {
+  if (!existsSync(file)) return;
+  throw new LispmError('EEXIST', `${file} already exists. Save to another file, or add :Overwrite Yes to replace it.`);
+}
+
 export const namespaceCommands: Command[] = [
   defineCommand({
     name: 'Show Namespace Object',
@@ -208,18 +214,20 @@ export const namespaceCommands: Command[] = [
     summary: 'Writes the namespace to its file.',
     description:
       'The file is replaced in one step, as UTF-8, and keeps its comments and its order. If someone else has ' +
-      'changed it since this machine read it, nothing is written. A new file with a password hash in it can be ' +
-      'read only by its owner.',
+      'changed it since this machine read it, or if it is some other file that exists, nothing is written. A new ' +
+      'file with a password hash in it can be read only by its owner.',
     examples: ['Save Namespace', 'Save Namespace site.text'],
     positional: {
       file: { type: localFile, optional: true, help: 'Where to write, now and later. At first, the --namespace file.' },
     },
-    keywords: { overwrite: { type: yesOrNo, default: false, help: 'Writes even over a change by someone else.' } },
+    keywords: {
+      overwrite: { type: yesOrNo, default: false, help: "Writes even over another file, or someone else's change." },
+    },
     async run({ file: given, overwrite }, { machine: { namespace } }): Promise<{ file: string }> {
       const file = given ?? namespace.fileName;
       if (!file) throw new LispmError('EINVAL', 'The namespace has no file yet. Name one: Save Namespace site.text');
       const isOwnFile = namespace.fileName !== undefined && resolve(file) === resolve(namespace.fileName);
-      if (isOwnFile && !overwrite) await checkUnchanged(namespace, file);
+      if (!overwrite) await (isOwnFile ? checkUnchanged(namespace, file) : checkAbsent(file));
       const text = namespace.print();
       await writeFileAtomically(file, text, text === namespace.print({ secrets: false }) ? 0o666 : 0o600);
       namespace.fileName = resolve(file);

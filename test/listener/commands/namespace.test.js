@@ -74,6 +74,15 @@ test("saving does not lose someone else's change, unless told to", async () => {
   expect(saved()).toBe(SITE);
 });
 
+test('saving does not replace some other file, unless told to', async () => {
+  const other = `${file}.other`;
+  writeFileSync(other, 'notes');
+  await expect(node.command(`Save Namespace ${other}`)).rejects.toThrow(/already exists.*:Overwrite Yes/);
+  expect(readFileSync(other, 'utf8')).toBe('notes');
+  await node.command(`Save Namespace ${other} :Overwrite Yes`);
+  expect(readFileSync(other, 'utf8')).toBe(SITE);
+});
+
 test("a world's namespace has no file until one is named", async () => {
   const fresh = await bootNode({ machine: '3600', systems: [] });
   await expect(fresh.command('Save Namespace')).rejects.toThrow(/no file yet/);
