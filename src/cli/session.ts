@@ -26,7 +26,7 @@ export class Session {
     this.log = log;
     process.on('SIGINT', () => screen.editing || this.endBy('SIGINT'));
     process.on('SIGTERM', () => this.endBy('SIGTERM'));
-    process.on('SIGHUP', () => (this.hangUpEnds ? this.end() : void this.reread()));
+    process.on('SIGHUP', () => (this.hangUpEnds ? this.endBy('SIGHUP') : void this.reread()));
   }
 
   /** Fires when the work should stop. */

@@ -87,11 +87,14 @@ describe('signals', () => {
     expect((await lispm.ended).status).toBe(0);
   });
 
-  test('SIGINT aborts a script, with the status that a shell expects', async () => {
+  test.each([
+    ['SIGINT', 130],
+    ['SIGHUP', 129],
+  ])('%s aborts a script, with the status that a shell expects', async (signal, status) => {
     const lispm = startLispm(['boot', ...commandFlags('Load System RPC', 'Peek :Seconds 1000', 'Show Herald')]);
     await lispm.waitFor('stdout', /RPC/);
-    lispm.child.kill('SIGINT');
-    expect(await lispm.ended).toMatchObject({ status: 130, stdout: 'RPC is already loaded.\n', stderr: '' });
+    lispm.child.kill(signal);
+    expect(await lispm.ended).toMatchObject({ status, stdout: 'RPC is already loaded.\n', stderr: '' });
   });
 });
 
