@@ -1,6 +1,6 @@
 /** New contents for a file. They lie under a temporary name until they are whole and on disk. */
 import { randomUUID } from 'node:crypto';
-import { isUnderSct, type Pathname } from '../../pathname/index.js';
+import { isUnderSct, type Pathname, splitNumber } from '../../pathname/index.js';
 import { checkOrdinary } from './contents.js';
 import { createFile, removeFile, type Slot } from './directory.js';
 import { hasCode, ignoring, refusal } from './errors.js';
@@ -30,10 +30,14 @@ export interface DraftOptions {
 /** Where a file that is given this pathname goes. `entry` is what `Task.find` made of the pathname. */
 export function destinyOf(task: Task, pathname: Pathname, entry: Entry, exclusive = false): Destiny {
   const parent = parentOf(entry);
-  const isVersioned = isUnderSct(pathname.directory) && entry.name.startsWith(pathname.file);
+  const { linkedPath } = entry;
+  // A file behind a link keeps its name, or the link would dangle. If it is a version, it is not overwritten.
+  const isVersioned = linkedPath
+    ? isUnderSct(linkedPath.slice(0, -1)) && splitNumber(entry.name).version !== undefined
+    : isUnderSct(pathname.directory);
   return {
     parent,
-    name: isVersioned ? pathname.file : entry.name,
+    name: isVersioned && !linkedPath ? pathname.file : entry.name,
     isVersioned,
     seemsFree: !entry.item,
     exclusive,

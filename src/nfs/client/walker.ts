@@ -27,6 +27,8 @@ export interface Entry {
   readonly parent: Item | undefined;
   readonly name: string;
   readonly item: Item | undefined;
+  /** Where the last name led, if it was a symbolic link and was followed. */
+  readonly linkedPath?: readonly string[];
 }
 
 export function existing({ item }: Entry): Item {
@@ -62,6 +64,7 @@ export class Walker {
   /** Only the last name may be missing. `follow` says whether that one is followed if it is a symbolic link. */
   async locate(path: readonly string[], follow: boolean): Promise<Entry> {
     let names = path;
+    let endsInLink = false;
     for (let links = 0; ; ) {
       if (names.length > MAX_DEPTH || names.some((name) => textByteLength(name) > MAX_NAME))
         throw refusal('ENAMETOOLONG');
@@ -70,13 +73,14 @@ export class Walker {
       const rest = names.slice(depth);
       if (entry.item?.attributes.type === 'symlink' && (follow || rest.length > 0)) {
         if (++links > MAX_LINKS) throw refusal('ELOOP');
+        endsInLink ||= rest.length === 0;
         const target = await this.#targetOf(entry.item);
         names = [...(target.startsWith('/') ? [] : names.slice(0, depth - 1)), ...splitPath(target), ...rest];
       } else if (rest.length > 0) {
         directoryOf(entry);
         names = [...names.slice(0, Math.max(depth - 1, 0)), ...rest.slice(1)];
       } else {
-        return entry;
+        return endsInLink ? { ...entry, linkedPath: names } : entry;
       }
     }
   }

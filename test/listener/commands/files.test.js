@@ -147,6 +147,13 @@ describe('under .sct', () => {
     expect(survey(`${here}/b.sct`)).toEqual(survey(`${here}/a.sct`));
   });
 
+  test('a file that is written through a link keeps its name, unless it is a version', async () => {
+    plant(here, { 'src/g.lisp': 'old', 'a.sct/g.lisp': '-> ../src/g.lisp', 'a.sct/h': '-> f.lisp.~9~' });
+    await run('Copy File new a.sct/g.lisp');
+    expect(survey(`${here}/src`)).toEqual({ 'g.lisp': 'new' });
+    await expectRefusal(`Copy File ${here}/new a.sct/h`, 'that version already exists');
+  });
+
   test('a version is never overwritten', () =>
     expectRefusal('Copy File new a.sct/f.lisp.~9~', 'that version already exists'));
 
