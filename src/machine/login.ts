@@ -105,12 +105,16 @@ export class Login {
     await this.#pool.close();
   }
 
-  async #check(session: Session, { host, user, hash }: PasswordCheck): Promise<void> {
+  async #check(session: Session, { host, user, hash, outage }: PasswordCheck): Promise<void> {
     const field = readPasswordField(hash);
     if (field.kind === 'hash') return this.#verify(session, host, field.hash);
     if (field.kind === 'locked') throw locked(user, host, hash);
-    if (field.kind === 'empty') return;
-    const cause = field.kind === 'shadowed' ? 'is shadowed' : 'is hashed in a way that lispm does not know';
+    if (field.kind === 'empty' && outage === undefined) return;
+    const cause = {
+      empty: `may be in a source that is down (${outage})`,
+      shadowed: 'is shadowed',
+      unsupported: 'is hashed in a way that lispm does not know',
+    }[field.kind];
     const message = `The password of ${user} on ${host} ${cause}, so it cannot be checked. Going on without.`;
     this.#machine.log({ level: 'warn', event: 'login', message, fields: { user, host } });
   }

@@ -22,7 +22,14 @@ export interface Answer<Entry> {
   /** Undefined if no source has it. */
   readonly found: { readonly entry: Entry; readonly source: SourceName; readonly where: string } | undefined;
   /** Why each source before that one gave no answer. */
-  readonly passedOver: readonly { readonly source: SourceName; readonly reason: string }[];
+  readonly passedOver: readonly PassedOver[];
+}
+
+export interface PassedOver {
+  readonly source: SourceName;
+  readonly reason: string;
+  /** Its server did not answer, so it may well have an entry. */
+  readonly isDown?: true;
 }
 
 /** The directory `path` of `host` appears at `mountPoint`. */
@@ -70,6 +77,8 @@ export interface PasswordCheck {
   readonly user: string;
   /** The password field of the user's entry. */
   readonly hash: string;
+  /** Why a source that comes before the entry's could not be asked, if one was down. */
+  readonly outage?: string | undefined;
 }
 
 /** The part of the host thread's control API that name lookup uses, so that no password comes to the RPC thread. */

@@ -2,9 +2,9 @@
 import { isIPv4 } from 'node:net';
 import { hostname } from 'node:os';
 import { LOOPBACK } from '../base/address.js';
-import { errorMessage } from '../base/errors.js';
+import { errorCode, errorMessage } from '../base/errors.js';
 import type { UnixCredential } from '../rpc/call.js';
-import type { Answer, Found, IndexName } from './api.js';
+import type { Answer, Found, IndexName, PassedOver } from './api.js';
 import type { LookupContext } from './context.js';
 import { NOBODY, type PasswdEntry } from './entries.js';
 import { FileSource } from './file-source.js';
@@ -16,6 +16,7 @@ import type { Source } from './source.js';
 
 /** RFC 5531 appendix A. */
 const MOST_GROUPS = 16;
+const OUTAGE_CODES = ['ETIMEDOUT', 'ENISSERVER'];
 
 export class HostLookup {
   readonly context: LookupContext;
@@ -59,13 +60,17 @@ export class HostLookup {
 
   async #search<I extends IndexName>(sources: Source[], indexName: I, key: string): Promise<Answer<Found[I]>> {
     const index: Index = INDEXES[indexName];
-    const passedOver: Answer<Entry>['passedOver'][number][] = [];
+    const passedOver: PassedOver[] = [];
     for (const source of sources) {
-      const outcome = await this.#consult(source, sources, index, key).catch(errorMessage);
+      let isDown = false;
+      const outcome = await this.#consult(source, sources, index, key).catch((error) => {
+        isDown = OUTAGE_CODES.includes(errorCode(error) ?? '');
+        return errorMessage(error);
+      });
       if (typeof outcome !== 'string') {
         return { found: { entry: outcome as Found[I], source: source.name, where: source.where(index) }, passedOver };
       }
-      passedOver.push({ source: source.name, reason: outcome.replace(/\.$/, '') });
+      passedOver.push({ source: source.name, reason: outcome.replace(/\.$/, ''), ...(isDown ? { isDown } : {}) });
     }
     return { found: undefined, passedOver };
   }

@@ -9,14 +9,17 @@ import { type HostLookup, processCredential } from './host-lookup.js';
 export async function credentialOn(lookup: HostLookup): Promise<UnixCredential> {
   const { settings, host } = lookup.context;
   if (settings.user === undefined) return processCredential();
-  const user = await knownUser(lookup, settings.user);
-  await lookup.context.checkPassword({ host, user: settings.user, hash: user.password });
+  const answer = await lookup.lookUp('login', settings.user);
+  const user = entryIn(answer, lookup, settings.user);
+  const outage = answer.passedOver.find(({ isDown }) => isDown)?.reason;
+  await lookup.context.checkPassword({ host, user: settings.user, hash: user.password, outage });
   return lookup.credentialOf(user);
 }
 
 export async function homeDirectoryOn(lookup: HostLookup, name = lookup.context.settings.user): Promise<string> {
   const { host } = lookup.context;
-  const user = name === undefined ? await userOfProcess(lookup) : await knownUser(lookup, name);
+  const user =
+    name === undefined ? await userOfProcess(lookup) : entryIn(await lookup.lookUp('login', name), lookup, name);
   if (user.homedir.startsWith('/')) return user.homedir;
   const remedy = `Edit Namespace Object USER ${canonical(user.name)} :Set RPC-HOMEDIR /home/${user.name}`;
   const message = `${user.name} has no home directory on ${host}. For a user whom only the namespace knows: ${remedy}`;
@@ -31,9 +34,8 @@ async function userOfProcess(lookup: HostLookup): Promise<PasswdEntry> {
   throw unknownUser(problem, answer, 'Use Login NAME, or give the whole pathname.');
 }
 
-async function knownUser(lookup: HostLookup, name: string): Promise<PasswdEntry> {
+function entryIn(answer: Answer<PasswdEntry>, lookup: HostLookup, name: string): PasswdEntry {
   const { settings, host } = lookup.context;
-  const answer = await lookup.lookUp('login', name);
   if (answer.found) return answer.found.entry;
   const exists = settings.users(host).some((user) => user.name === name.toLowerCase());
   const command = `${exists ? 'Edit' : 'Create'} Namespace Object USER ${canonical(name)}`;

@@ -91,6 +91,16 @@ test('a hash that cannot be checked is reported once', async () => {
   expect(node.log.filter(({ message }) => /password of new on A .* cannot be checked/.test(message))).toHaveLength(1);
 });
 
+test('an empty password is reported once if a source before it was down, and otherwise not', async () => {
+  await node.login('khs');
+  for (const [host, outage] of [['A', 'no answer'], ['A', 'no answer'], ['B']]) {
+    await node.machine.login.checkPassword({ host, user: 'khs', hash: '', outage });
+  }
+  expect(node.log.map(({ message }) => message).filter((message) => message.includes('password of khs'))).toEqual([
+    'The password of khs on A may be in a source that is down (no answer), so it cannot be checked. Going on without.',
+  ]);
+});
+
 test('neither the password nor its hash reaches the log or a world', async () => {
   await node.login('mwra', { password: 'secret' });
   await uidOn('a');

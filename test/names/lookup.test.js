@@ -137,6 +137,18 @@ describe('caches', () => {
 });
 
 describe('credentials', () => {
+  const timeOut = () => Promise.reject(Object.assign(new Error('no answer'), { code: 'ETIMEDOUT' }));
+
+  test.each([
+    ['the passwd file is down', { files: { 'H:/etc/passwd': timeOut } }, 'cannot read /etc/passwd: no answer'],
+    ['NIS is down', { servers: {} }, expect.stringContaining('No NIS server')],
+    ['the host offers neither', { namespace: USERS, files: {} }, undefined],
+  ])('the check of a password is told of any outage when %s', async (_, changes, outage) => {
+    const { names, checks } = site({ user: 'khs', ...changes });
+    expect(await names.credential('H')).toMatchObject({ uid: 8 });
+    expect(checks).toEqual([{ host: 'H', user: 'khs', hash: '', outage }]);
+  });
+
   test("they are the process's own until someone logs in, and cost no lookup", async () => {
     const { names, reads, calls } = site();
     expect(await names.credential('H')).toMatchObject({ uid: process.geteuid(), gid: process.getegid() });
