@@ -136,7 +136,8 @@ export function translateFile(file: string, from: string, to: string): string {
   const source = splitType(file);
   const target = splitType(to);
   const matched = matchName(from, file) ?? [];
-  // A bare star keeps the whole name, so f*.lisp to *.bak loses no "f"; but *.tar.gz to *.tgz swaps the ending.
+  if (pairsStarByStar(file, from, to)) return fillStars(to, matched);
+  // A bare star keeps the whole name, so f*.lisp to *.bak loses no "f"; but *.tar.gz to *.t* swaps the ending.
   const swapsEnding = from.startsWith('*') && matched.length === 1 && target.type !== '*';
   const keepsName = matched.length === 0 || (target.name === '*' && !swapsEnding);
   const nameMatches = target.type === '*' ? matchName(splitType(from).name, source.name) : matched;
@@ -144,6 +145,14 @@ export function translateFile(file: string, from: string, to: string): string {
   if (target.type === '*') return joinType(name, source.type);
   const typeMatches = matchName(splitType(from).type ?? '*', source.type ?? '') ?? [];
   return joinType(name, target.type && fillStars(target.type, typeMatches.length ? typeMatches : [source.type ?? '']));
+}
+
+/** A star that is the target's whole name or type stands for the file's own, unless the source has one there too. */
+function pairsStarByStar(file: string, from: string, to: string): boolean {
+  const { name, type } = splitType(to);
+  if (name === '*' && !from.startsWith('*')) return false;
+  if (type === '*' && !(from.endsWith('.*') && splitType(file).type !== undefined)) return false;
+  return matchName(from, file)?.length === to.split(STARS).length - 1;
 }
 
 function fillStars(pattern: string, fillings: readonly string[]): string {

@@ -86,6 +86,11 @@ describe('wildcards', () => {
     ['a:/foo.lisp', 'a:/foo.*', 'b:/bar.*', 'B:/bar.lisp'],
     ['a:/foo.lisp', 'a:/*.*', 'b:/old-*.*', 'B:/old-foo.lisp'],
     ['a:/foo.tar.gz', 'a:/*.tar.gz', 'b:/*.tgz', 'B:/foo.tgz'],
+    ['a:/foo.tar.gz', 'a:/foo.*', 'b:/bar.*', 'B:/bar.tar.gz'],
+    ['a:/foo.c.~1~', 'a:/foo.*', 'b:/bar.*', 'B:/bar.c.~1~'],
+    ['a:/foo.c.~1~', 'a:/*.c.*', 'b:/*.h.*', 'B:/foo.h.~1~'],
+    ['a:/foo.lisp', 'a:/*.lisp', 'b:/bar.*', 'B:/bar.lisp'],
+    ['a:/Makefile', 'a:/*.*', 'b:/old-*.*', 'B:/old-Makefile'],
     ['a:/Makefile', 'a:/*.*', 'b:/*.*', 'B:/Makefile'],
     ['a:/a.c', 'a:/*', 'b:/*.bak', 'B:/a.c.bak'],
   ])('%s by %s to %s', (match, from, to, target) =>
