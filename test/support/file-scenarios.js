@@ -140,6 +140,14 @@ export const SCENARIOS = {
     assert.deepEqual(survey(disk), { 'b.txt': 'b', keep: 'k' });
   },
 
+  async 'a link that is renamed over a file supersedes it'({ run, remote, disk }) {
+    plant(disk, { f: 'old', a: '-> x', b: '-> y', 's.sct/g.~1~': 'one' });
+    await run(`Rename File ${remote}/a f`);
+    await assert.rejects(run(`Rename File ${remote}/b s.sct/g.~1~`), { code: 'EEXIST' });
+    await run(`Rename File ${remote}/b s.sct/g`);
+    assert.deepEqual(survey(disk), { f: '-> x', 'f.~1~': 'old', 's.sct/g.~1~': 'one', 's.sct/g.~2~': '-> y' });
+  },
+
   async 'Set File Properties sets mode, dates, length and owner'({ run, remote, disk }) {
     plant(disk, { f: '0123456789' });
     const [uid, gid] = process.getuid() === 0 ? [4321, 8765] : [process.getuid(), process.getgid()];

@@ -29,6 +29,7 @@ export interface Renamed {
 }
 
 const isDirectory = (item: Item | undefined): boolean => item?.attributes.type === 'directory';
+const isRegular = (item: Item | undefined): boolean => item?.attributes.type === 'regular';
 
 async function findNamed(task: Task, pathname: Pathname): Promise<Named> {
   const entry = await task.find(asFile(pathname), false);
@@ -55,7 +56,7 @@ export function renameFile(task: Task, from: Pathname, to: Pathname): Promise<Re
     const entry = await task.find(target, false);
     if (entry.item) sourceGuard([file])(entry.item);
     const destiny = destinyOf(task, target, entry);
-    const supersedes = file.item.attributes.type === 'regular' && (entry.item || isUnderSct(target.directory));
+    const supersedes = isRegular(file.item) ? entry.item || isUnderSct(target.directory) : isRegular(entry.item);
     try {
       if (isDirectory(file.item) && entry.item && !isDirectory(entry.item)) throw refusal('ENOTDIR');
       if (file.parent.volume.host !== destiny.parent.volume.host) throw refusal('EXDEV');

@@ -56,6 +56,10 @@ function contended(): FileError {
 
 /** `unsupported` is for file systems without hard links, and for files that the user may rename but not link. */
 async function tryLink(item: Item, slot: Slot): Promise<'linked' | 'taken' | 'gone' | 'unsupported'> {
+  const look = async (): Promise<'taken' | 'unsupported'> =>
+    (await lookUp(slot.parent, slot.name, request)) ? 'taken' : 'unsupported';
+  // Some systems would link the file that a symbolic link leads to.
+  if (item.attributes.type === 'symlink') return look();
   try {
     await createHardLink(item, slot, request);
     return 'linked';
@@ -63,7 +67,7 @@ async function tryLink(item: Item, slot: Slot): Promise<'linked' | 'taken' | 'go
     if (!(error instanceof FileError)) throw error;
     if (hasCode(error, 'EEXIST')) return 'taken';
     if (hasCode(error, 'ENOENT', 'ESTALE')) return 'gone';
-    return (await lookUp(slot.parent, slot.name, request)) ? 'taken' : 'unsupported';
+    return look();
   }
 }
 
