@@ -64,14 +64,14 @@ export const SCENARIOS = {
 
   async 'superseding keeps five numbered backups, and the mode'({ run, remote, disk, local }) {
     plant(disk, { 'foo.c': '1' });
-    fs.chmodSync(`${disk}/foo.c`, 0o440);
+    fs.chmodSync(`${disk}/foo.c`, 0o640);
     for (let version = 2; version <= 8; version++) {
       plant(local, { 'foo.c': String(version) });
       await run(`Copy File local:${local}/foo.c ${remote}/foo.c`);
     }
     const backups = [3, 4, 5, 6, 7].map((number) => [`foo.c.~${number}~`, String(number)]);
     assert.deepEqual(survey(disk), { 'foo.c': '8', ...Object.fromEntries(backups) });
-    assert.equal(modeOf(`${disk}/foo.c`), 0o440);
+    assert.equal(modeOf(`${disk}/foo.c`), 0o640);
   },
 
   async 'under .sct each new file has a version, and a name without one is the newest'({ node, run, remote, disk }) {

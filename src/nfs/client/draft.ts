@@ -8,10 +8,10 @@ import { type Destiny, install, type Named } from './supersede.js';
 import type { Task } from './task.js';
 import type { Attributes, Changes, Channel, Item, Request, Volume } from './volume.js';
 import { type Entry, parentOf } from './walker.js';
+import { checkMayWrite } from './write-permission.js';
 
 const CLEANUP: Request = { timeout: 5000 };
 const OWNER_READ_WRITE = 0o600;
-const GROUP_OR_OTHERS_WRITE = 0o022;
 const SET_UID = 0o4000;
 const SET_GID = 0o2000;
 
@@ -81,7 +81,7 @@ export class Draft {
         : error;
     });
     try {
-      if (old) checkMayWrite(old.attributes, item.attributes.uid);
+      if (old) await checkMayWrite(task, old, item.attributes, destiny.isVersioned);
       const channel = await parent.volume.open(item, old ? 'write' : 'scratch', task.request);
       return new Draft({ ...slot, item }, channel, destiny, options.mode, old?.attributes);
     } catch (error) {
@@ -140,12 +140,6 @@ export class Draft {
     // A file system such as FAT has no modes to give.
     await volume.setattr(handle, { ...dates, mode: safeMode }, request).catch(ignoring('EPERM', 'ENOTSUP'));
   }
-}
-
-/** The directory would let us rename over another user's file, but that user has said who may change it. */
-function checkMayWrite({ uid, mode }: Attributes, ourUid: number): void {
-  const isShut = uid !== ourUid && ourUid !== 0 && (mode & GROUP_OR_OTHERS_WRITE) === 0;
-  if (isShut) throw refusal('EACCES', `permission denied: only its owner, uid ${uid}, may write it`);
 }
 
 /** The failure that led here is the one to report. */

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { bytesToText, hostPath, textToBytes } from '../../base/bytes.js';
 import { LOCAL_HOST } from '../../pathname/index.js';
 import { typeOfMode } from '../protocol/index.js';
-import { localRefusal, refusal } from './errors.js';
+import { ignoring, localRefusal, refusal } from './errors.js';
 import { readAll } from './transfer.js';
 import {
   type Access,
@@ -99,6 +99,10 @@ export const localVolume: Volume<string> = {
       if (mode !== undefined) fs.chmodSync(path, mode);
       if ((atimeMs ?? mtimeMs) !== undefined) setTimes(path, atimeMs, mtimeMs);
     }),
+  async mayWrite(handle, request) {
+    const asking = inTurn(request, () => fs.accessSync(hostPath(handle), fs.constants.W_OK));
+    return (await asking.then(() => true, ignoring('EACCES'))) ?? false;
+  },
   async lookup(place, request) {
     const found = await inTurn(request, () => find(place));
     if (!found) throw refusal('ENOENT');

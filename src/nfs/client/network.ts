@@ -3,7 +3,7 @@
 import type { Settings } from '../../namespace/settings.js';
 import type { RemoteLocation } from '../../namespace/values.js';
 import type { TransportAgent } from '../../rpc/agent.js';
-import type { Transport } from '../../rpc/call.js';
+import type { Transport, UnixCredential } from '../../rpc/call.js';
 import type { Room } from '../../xdr/room.js';
 
 /** The directory `path` of `host`, as another host has it at `mountPoint`. */
@@ -13,6 +13,7 @@ export interface RemoteMount extends RemoteLocation {
 
 /** The part of UNIX name lookup that pathnames need. */
 export interface NameLookup {
+  credential(host: string): Promise<UnixCredential>;
   homeDirectory(host: string, user?: string): Promise<string>;
   automount(host: string, path: string): Promise<RemoteMount[]>;
   serverKnownTo(host: string, name: string): Promise<string>;

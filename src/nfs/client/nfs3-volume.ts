@@ -1,7 +1,7 @@
 /** A volume in the terms of NFS 3 (RFC 1813). */
 import type { Stubs, ValuesOf } from '../../rpc/module.js';
 import type { Room } from '../../xdr/room.js';
-import { type Attributes3, nfs3, type Settable3, type SettableTime3, type Time3 } from '../protocol/index.js';
+import { ACCESS, type Attributes3, nfs3, type Settable3, type SettableTime3, type Time3 } from '../protocol/index.js';
 import type { Connection, Flow } from './connection.js';
 import { ignoring, refusal } from './errors.js';
 import { RemoteChannel, type RemoteVolume, type Written } from './remote-channel.js';
@@ -62,6 +62,11 @@ export class Nfs3Volume implements RemoteVolume {
 
   async setattr(file: Handle, changes: Changes, request: Request): Promise<void> {
     await this.connection.ask(this.#nfs.setattr, { file, attributes: settable(changes) }, request);
+  }
+
+  async mayWrite(file: Handle, request: Request): Promise<boolean> {
+    const { access } = await this.connection.ask(this.#nfs.access, { file, access: ACCESS.modify }, request);
+    return (access & ACCESS.modify) !== 0;
   }
 
   async lookup(place: Place<Handle>, request: Request): Promise<Found<Handle>> {

@@ -107,6 +107,8 @@ export interface Volume<Handle = unknown> {
   checkSize(size: number): void;
   getattr(handle: Handle, request: Request): Promise<Attributes>;
   setattr(handle: Handle, changes: Changes, request: Request): Promise<void>;
+  /** The host's own verdict, which heeds its ACLs. NFS 2 has no way to ask. */
+  mayWrite?(handle: Handle, request: Request): Promise<boolean>;
   lookup(place: Place<Handle>, request: Request): Promise<Found<Handle>>;
   readlink(handle: Handle, request: Request): Promise<string>;
   /** `detailed` asks for handles and attributes too, where they come cheaply. */

@@ -263,3 +263,45 @@ describe('a server that lies', () => {
     await expect(files.readFile(`V2:${disk}/f`)).rejects.toThrow(/too large for NFS version 2/);
   });
 });
+
+describe.each(['V3', 'V2'])('on %s a file is superseded only by one who may write it', (host) => {
+  const US = { uid: 102, gid: 20 };
+  const showing = (facts) => async (_, passOn) => {
+    const values = await passOn();
+    return { ...values, attributes: { ...values.attributes, ...facts } };
+  };
+
+  function write(name, { mode, uid, gid }, mayModify) {
+    fs.chmodSync(`${disk}/${Object.keys(survey(disk))[0]}`, mode);
+    between.tricks = {
+      lookup: showing({ uid, gid }),
+      create: showing(US),
+      access: async ({ access }, passOn) => ({ ...(await passOn()), access: mayModify ? access : 0 }),
+    };
+    return files.writeFile(`${host}:${disk}/${name}`, 'new');
+  }
+
+  test.each([
+    [{ ...US, mode: 0o444 }, 'it is read-only'],
+    [{ uid: 101, gid: 30, mode: 0o664 }, 'it belongs to uid 101 and gid 30, and has mode 664'],
+  ])('%j is refused', async (old, cause) => {
+    plant(disk, { f: 'old' });
+    await expect(write('f', old, false)).rejects.toMatchObject({
+      code: 'EACCES',
+      message: expect.stringContaining(cause),
+    });
+    expect(survey(disk)).toEqual({ f: 'old' });
+  });
+
+  test("another's file in our group is written", async () => {
+    plant(disk, { f: 'old' });
+    await write('f', { ...US, uid: 101, mode: 0o664 }, true);
+    expect(survey(disk).f).toBe('new');
+  });
+
+  test('a version is added beside a read-only one', async () => {
+    plant(disk, { 'a.sct/f.~1~': 'old' });
+    await write('a.sct/f', { ...US, mode: 0o444 }, false);
+    expect(survey(disk)).toEqual({ 'a.sct/f.~1~': 'old', 'a.sct/f.~2~': 'new' });
+  });
+});
