@@ -126,7 +126,8 @@ const deleteFile = defineCommand({
   summary: 'Deletes a file, or all that match.',
   description:
     'There is no undelete. A file name or a wildcard is never taken from the default, a symbolic link is deleted ' +
-    'itself, and directories are left alone. Under .sct, a name without a version means the newest.',
+    'itself, and directories are left alone. Under .sct, a name or pattern without a version means the ' +
+    'newest, and *.~*~ means every version.',
   examples: ['Delete File eniac:/u0/mwra/foo.bin', 'Delete File eniac:/u0/mwra/**/*.~*~'],
   positional: { pathname: { type: pathname, help: 'The file, or a pattern.' } },
   async run({ pathname }, context) {

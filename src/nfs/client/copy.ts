@@ -71,6 +71,7 @@ class Copy {
   readonly #from: Pathname;
   readonly #to: Pathname;
   readonly #options: CopyOptions;
+  readonly #isTree: boolean;
   /** The target's directories before its first wild one. */
   readonly #base: Pathname;
   readonly #directories = new Map<string, Promise<void>>();
@@ -85,6 +86,7 @@ class Copy {
     this.#from = from;
     this.#to = to;
     this.#options = options;
+    this.#isTree = [from, to].every(({ directory }) => directory.includes(WILD_INFERIORS));
     this.#base = baseOf(to);
   }
 
@@ -98,7 +100,8 @@ class Copy {
 
   /** `top` is the directory whose contents the source pattern stands for. */
   async matches(top?: Item): Promise<CopyReport> {
-    const { matches, problems } = await glob(this.#task, this.#from, 'newest');
+    const isWholeTree = this.#isTree && ['', '*', '*.*'].includes(this.#from.file);
+    const { matches, problems } = await glob(this.#task, this.#from, isWholeTree ? 'all' : 'newest');
     const batch = new Batch(problems);
     const pairs = this.#plan(await this.#copiable(matches));
     if (pairs.length === 0 && !top && problems.length === 0) throw noMatch('copy', this.#from);
@@ -132,11 +135,10 @@ class Copy {
 
   /** In a tree a link is copied as a link. Otherwise it stands for its file, as it does when it is named. */
   async #copiable(matches: readonly Match[]): Promise<Match[]> {
-    const isTree = [this.#from, this.#to].every(({ directory }) => directory.includes(WILD_INFERIORS));
-    const types = isTree ? ['regular', 'directory', 'symlink'] : ['regular'];
+    const types = this.#isTree ? ['regular', 'directory', 'symlink'] : ['regular'];
     const copiable: Match[] = [];
     for (const match of matches) {
-      const follow = !isTree && match.item.attributes.type === 'symlink';
+      const follow = !this.#isTree && match.item.attributes.type === 'symlink';
       const item = follow
         ? await this.#task.item(match.pathname).catch(ignoring('ENOENT', 'ELOOP', 'ENOTDIR', 'EACCES'))
         : match.item;

@@ -145,7 +145,10 @@ class Search {
   /** The files that match, each with the name by which it does. */
   #matchFiles(names: readonly string[], isVersioned: boolean): Map<string, string> {
     const pattern = this.#pattern.file || '*';
-    const matched = new Map(names.filter((name) => matchName(pattern, name)).map((name) => [name, name]));
+    // A star does not reach into a version, or foo.* would mean them all while *.lisp meant the newest.
+    const seesVersions = !isVersioned || this.#versions === 'all' || pattern.includes('.~');
+    const visible = seesVersions ? names : names.filter((name) => splitNumber(name).version === undefined);
+    const matched = new Map(visible.filter((name) => matchName(pattern, name)).map((name) => [name, name]));
     if (!isVersioned) return matched;
     for (const [base, numbers] of numbersByName(names)) {
       if (!matchName(pattern, base)) continue;

@@ -154,6 +154,17 @@ describe('under .sct', () => {
     await expectRefusal(`Copy File ${here}/new a.sct/h`, 'that version already exists');
   });
 
+  test.each(['f.*', '*.lisp', '*', '*.*'])('Delete File %s deletes only the newest version', async (pattern) => {
+    await run(`Delete File a.sct/${pattern}`);
+    expect(survey(`${here}/a.sct`)).toEqual({ 'f.lisp.~9~': 'nine' });
+  });
+
+  test('only a pattern that names versions deletes them all', async () => {
+    await expectRefusal('Delete File a.sct/*~', 'no file matches');
+    await run('Delete File a.sct/f.*.~*~');
+    expect(survey(`${here}/a.sct`)).toEqual({});
+  });
+
   test('a version is never overwritten', () =>
     expectRefusal('Copy File new a.sct/f.lisp.~9~', 'that version already exists'));
 
