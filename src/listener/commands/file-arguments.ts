@@ -1,5 +1,6 @@
 /** What the file commands share: merging against the last pathname used, and the values that they take. */
 import {
+  asFile,
   fixedPart,
   formatPathname,
   isWild,
@@ -27,7 +28,9 @@ export async function merged(context: CommandContext, text: string, merging: Mer
 }
 
 /** A relative directory starts from the source's last before its wildcards: `out/` is one directory, not one in each. */
-export function mergedTarget(context: CommandContext, text: string, source: Pathname): Promise<Pathname> {
+export function mergedTarget(context: CommandContext, text: string, from: Pathname): Promise<Pathname> {
+  // A directory gives the target its name, whether or not it was typed with its slash.
+  const source = isWild(from) ? from : asFile(from);
   const against = text.includes('/') ? { ...fixedPart(source), file: source.file } : source;
   return merged(context, text, { against, defaultsName: true });
 }

@@ -78,7 +78,7 @@ const copyFile = defineCommand({
   },
   async run(args, context) {
     const { files } = context.machine;
-    const from = await merged(context, args.from, { defaultsName: true });
+    const from = await merged(context, args.from, { defaultsName: splitHost(args.from).rest === '' });
     const to = await mergedTarget(context, args.to, from);
     const { createDirectories, preserveDates } = args;
     const options = { directoryMode: files.directoryMode, createDirectories, preserveDates };
@@ -109,7 +109,7 @@ const renameFile = defineCommand({
   },
   async run(args, context) {
     const from = await merged(context, args.from);
-    const to = await mergedTarget(context, args.to, isWild(from) ? from : asFile(from));
+    const to = await mergedTarget(context, args.to, from);
     const renamed = await context.machine.files.perform('renameMatching', [from, to], context);
     remember(context, to);
     return { renamed };

@@ -110,6 +110,13 @@ describe('Copy File and Rename File lose nothing', () => {
     expect(survey(`${here}/out`)).toEqual({ a: 'first', aa: 'second', 'sub/a': 'third' });
   });
 
+  test.each(['Copy', 'Rename'])('%s File takes all of a source that ends in a slash', async (verb) => {
+    plant(here, { 'sub/b': 'fourth' });
+    await run('Show File a');
+    await run(`${verb} File sub/ out/`);
+    expect(survey(`${here}/out`)).toEqual({ 'sub/a': 'third', 'sub/b': 'fourth' });
+  });
+
   test('a tree that is copied into itself is copied once', async () => {
     await run('Copy File sub sub/inner');
     expect(survey(`${here}/sub`)).toEqual({ a: 'third', 'inner/a': 'third' });
