@@ -43,6 +43,8 @@ export interface CommandDefinition<P extends Specs, K extends Specs, Result> {
   description?: string;
   /** Whole command lines. A test parses every one. */
   examples: readonly string[];
+  /** Someone may type a password on its line, so an error does not repeat words that it does not take. */
+  secret?: true;
   /** In the order in which they are typed. */
   positional?: P;
   keywords?: K;
@@ -62,6 +64,7 @@ export interface Command {
   summary: string;
   description: string;
   examples: readonly string[];
+  secret?: true;
   positional: readonly Argument[];
   keywords: readonly Argument[];
   run(args: Record<string, unknown>, context: CommandContext): unknown;

@@ -127,7 +127,7 @@ class ArgumentReader {
     const advice =
       didYouMean(nearest(`:${extra.replace(/^-+/, '')}`, keywords)) || ` Its form is ${synopsis(this.command)}.`;
     // Someone who types a password after a user's name must not find it in a log of standard error.
-    const shown = /^Login$|Password/.test(this.command.name) ? 'more words' : cite(extra);
+    const shown = this.command.secret ? 'more words' : cite(extra);
     this.fail(`does not take ${shown}.${advice}`);
   }
 

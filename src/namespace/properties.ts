@@ -245,3 +245,11 @@ export function findPropertyName(spelling: string): PropertyName | undefined {
 export function userProperty(name: PropertyName): UserProperty {
   return USER_PROPERTIES[name];
 }
+
+/** Whether a typed line names a secret property, and so may hold its value. */
+export function mentionsSecret(line: string): boolean {
+  return line.split(/[^\w-]+/).some((word) => {
+    const name = findPropertyName(word);
+    return name !== undefined && userProperty(name).secret === true;
+  });
+}

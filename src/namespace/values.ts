@@ -123,6 +123,13 @@ export const automountArguments: ValueType<readonly string[] | false> = {
   },
 };
 
-export const passwordHash: ValueType<string> = oneWord('HASH', 'a password hash as crypt(3) writes it', (word) =>
-  /^[^\s:]+$/.test(word) ? word : undefined,
+/** Two bits of a DES hash's last character are always zero. System V keeps a password's age after a comma. */
+const DES_HASH = /^[./\dA-Za-z]{12}[.26AEIMQUYcgkosw](,[./\dA-Za-z]+)?$/;
+const OTHER_HASH = /^(\$[^\s:$]+\$[^\s:]+|_[./\dA-Za-z]{19})$/;
+const LOCK_MARK = /^[*!][^\s:]*$/;
+
+export const passwordHash: ValueType<string> = oneWord(
+  'HASH',
+  'a password hash, as Set Password or crypt(3) writes it, or * to lock the user out',
+  (word) => ([DES_HASH, OTHER_HASH, LOCK_MARK].some((form) => form.test(word)) ? word : undefined),
 );

@@ -25,7 +25,7 @@ export const commands = [
   command('Show File', { file }),
   command('Show File Properties', { file }),
   command('Halt Machine'),
-  command('Login', { name: { type: word(), help: '' } }),
+  { ...command('Login', { name: { type: word(), help: '' } }), secret: true },
   command('Add Services to Hosts', {
     service: { type: choice(['FILE UDP NFS', 'FILE TCP NFS']), help: '' },
     hosts: { type: listOf(host), help: '' },

@@ -80,7 +80,10 @@ describe('reading', () => {
     ['USER U\nUSER-PROPERTY RPC-UID', /in USER U, RPC-UID takes .* none is given/],
     ['USER U\nUSER-PROPERTY RPC-UID 4294967296', /RPC-UID takes a whole number that fits 32 bits/],
     ['USER U\nUSER-PROPERTY RPC-GIDS 1,000', /RPC-GIDS takes one or more/],
-    ['USER U\nUSER-PROPERTY RPC-PASSWORD my secret', /RPC-PASSWORD takes a password hash as crypt\(3\) writes it\.$/],
+    ...['my secret', 'secret', 'thirteenchar5'].map((value) => [
+      `USER U\nUSER-PROPERTY RPC-PASSWORD ${value}`,
+      /RPC-PASSWORD takes a password hash, .* lock the user out\.$/,
+    ]),
     ['NAMESPACE-FORMAT 2', /line 1: the text is in format "2", and this release reads only format 1/],
     [`HOST A\n${'x'.repeat(70_000)}`, /line 2: the line is over the limit/],
   ])('fault %# gives the file, the line and the cause', (text, message) => {

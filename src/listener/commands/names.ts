@@ -82,6 +82,7 @@ type NisReport =
 export const nameCommands: Command[] = [
   defineCommand({
     name: 'Login',
+    secret: true,
     summary: "Makes calls to other hosts carry a user's ids.",
     description:
       "The first use of each host finds the user in that host's files, in NIS or in the namespace, and checks the " +

@@ -134,6 +134,7 @@ export const namespaceCommands: Command[] = [
 
   defineCommand({
     name: 'Create Namespace Object',
+    secret: true,
     summary: 'Adds a site, host or user to the namespace.',
     description: UNTIL_SAVED,
     examples: [
@@ -153,6 +154,7 @@ export const namespaceCommands: Command[] = [
 
   defineCommand({
     name: 'Edit Namespace Object',
+    secret: true,
     summary: 'Changes the attributes of a namespace object.',
     description:
       'Each keyword may be given many times. Removals are made first, then settings, then additions, and if one ' +

@@ -62,6 +62,7 @@ function lockLines({ served, inGrace, locks }: LockList): Line[] {
 export const siteCommands: Command[] = [
   defineCommand({
     name: 'Set Password',
+    secret: true,
     summary: "Stores a user's password in the namespace, for NIS.",
     description:
       'It asks twice, without echo. With no terminal it reads LISPM_PASSWORD. What is stored is a DES hash, the ' +

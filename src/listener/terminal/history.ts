@@ -2,6 +2,7 @@ import { appendFile, mkdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeFileAtomically } from '../../base/atomic-file.js';
 import { decodeText, printable } from '../../base/text.js';
+import { mentionsSecret } from '../../namespace/properties.js';
 
 export const HISTORY_LENGTH = 1000;
 
@@ -31,7 +32,7 @@ export class History {
 
   /** Appends, so that two Listeners on one state folder keep each other's lines. */
   async add(line: string): Promise<void> {
-    if (line === this.last) return;
+    if (line === this.last || mentionsSecret(line)) return;
     this.last = line;
     await mkdir(this.stateDirectory, { recursive: true, mode: 0o700 })
       .then(() => appendFile(this.file, `${line}\n`, { mode: 0o600 }))

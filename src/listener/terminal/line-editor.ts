@@ -1,5 +1,6 @@
 import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor } from 'node:readline';
 import { PassThrough } from 'node:stream';
+import { mentionsSecret } from '../../namespace/properties.js';
 import { styled } from '../layout.js';
 import { isCapable, render } from './colour.js';
 import { HISTORY_LENGTH } from './history.js';
@@ -33,6 +34,9 @@ export class LineEditor {
       prompt: render(styled('heading', PROMPT), stdout),
       history,
       historySize: HISTORY_LENGTH,
+    });
+    this.readline.on('history', (lines) => {
+      if (mentionsSecret(lines[0] ?? '')) lines.shift();
     });
     // Readline would redraw its prompt on a resize even in the middle of a command's output.
     stdout.removeAllListeners('resize');

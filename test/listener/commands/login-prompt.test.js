@@ -35,3 +35,14 @@ testWith(['tmux'], 'at a terminal, the first use of a host asks for the password
   }
   expect((await terminal.shows(/Welcome/)) + readFileSync(`${state}/history`, 'utf8')).not.toMatch(/secret|swordfish/);
 });
+
+testWith(['tmux'], 'a line that sets RPC-PASSWORD is kept out of history', async () => {
+  const state = scratchFolder();
+  const terminal = await openTerminal([...LISPM, ...nodeFlags(state)]);
+  await terminal.shows(/Command:$/);
+  await terminal.type('Create Namespace Object USER x\rEdit Namespace Object USER x :Set rpc-password swordfish\r');
+  await terminal.shows(/RPC-PASSWORD takes.*\nCommand:$/s);
+  await terminal.press('Up');
+  await terminal.shows(/Command: Create Namespace Object USER x$/);
+  expect(readFileSync(`${state}/history`, 'utf8')).toBe('Create Namespace Object USER x\n');
+});

@@ -58,6 +58,16 @@ test('a misspelt property draws a warning', async () => {
   expect(warnings).toEqual([expect.stringContaining('Did you mean RPC-UID?')]);
 });
 
+test.each(['Set Password mwra', 'Edit Namespace Object USER mwra RPC-PASSWORD'])(
+  'a password after %s is not repeated',
+  (start) => expect(node.command(`${start} swordfish`)).rejects.toThrow('does not take more words'),
+);
+
+test.each(['*', '!abNANd1rDfiNc', '$1$salt$qJH7.N4xYta3aEG/dfqo/0'])('RPC-PASSWORD may be %s', async (value) => {
+  await node.command(`Edit Namespace Object USER mwra :Set RPC-PASSWORD ${value}`);
+  expect(node.machine.namespace.print()).toContain(`RPC-PASSWORD ${value}\n`);
+});
+
 test('a hash is not shown, and a new file that holds one is private', async () => {
   const shown = await node.command('Show Namespace Object');
   expect(shown.text).toContain('RPC-PASSWORD (hidden)');
