@@ -65,9 +65,8 @@ export class FileHandle {
   ): Promise<{ bytesWritten: number; buffer: string }>;
   async write(buffer: Data, ...rest: unknown[]): Promise<{ bytesWritten: number; buffer: Data }> {
     const isText = typeof buffer === 'string';
-    const range = rangeOf(
-      isText && typeof rest[0] !== 'object' ? [{ position: rest[0] as number }] : (rest as RangeArguments),
-    );
+    const hasPosition = isText && (rest[0] === null || typeof rest[0] !== 'object');
+    const range = hasPosition ? { position: rest[0] as Range['position'] } : rangeOf(rest as RangeArguments);
     const part = partOf(bytesOf(buffer, isText ? (rest[1] as BufferEncoding) : undefined), range);
     const bytesWritten = await this.#at(this.#appends ? null : range.position, async (position) => {
       await this.#perform('write', [this.#id, position, part], { signal: range.signal });

@@ -193,3 +193,11 @@ test('a signal that has fired stops a call before it does anything', async () =>
   await expect(files.writeFile(`${remote}/f`, 'text', { signal })).rejects.toMatchObject({ name: 'AbortError' });
   expect(survey(disk)).toEqual({});
 });
+
+test('text is written with a null position and an encoding', async () => {
+  const file = await files.open(`${remote}/f`, 'w');
+  await file.write('text', null, 'utf8');
+  await file.write('21', null, 'hex');
+  await file.close();
+  expect(survey(disk)).toEqual({ f: 'text!' });
+});
