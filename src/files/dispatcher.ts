@@ -54,6 +54,11 @@ export class Dispatcher {
     };
   }
 
+  /** Gives up what is unfinished in this thread. The NFS Client does the same for its own when it stops. */
+  async close(): Promise<void> {
+    await (await this.#local)?.abandonAll();
+  }
+
   async #service(): Promise<Service> {
     try {
       return this.#environment.link<Pick<FileService, 'perform' | 'cancel'>>('nfs-client');

@@ -272,6 +272,11 @@ export class Files {
     return this.pathnames.loadTranslations(await this.#parse(path, options), options);
   }
 
+  /** @internal For a halt: closes the files of `local:` that are open, and removes their temporary files. */
+  close(): Promise<void> {
+    return this.#dispatcher.close();
+  }
+
   #parse(path: string, options: Abortable | undefined): Promise<Pathname> {
     return this.pathnames.exact(path, { signal: options?.signal, literal: true });
   }

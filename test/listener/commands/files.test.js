@@ -208,3 +208,12 @@ test.each([':Mode 999', ':Mode rw', ':Modified 1990-02-30', ':Modified 6/1/90', 
     return expectRefusal(`Set File Properties f ${keywords}`, /is not a|Say what to set/);
   },
 );
+
+test('closing the file API drops what was never finished', async () => {
+  plant(here, { f: 'old' });
+  const file = await node.files.open(`${here}/f`, 'w');
+  await file.write('new');
+  await node.files.close();
+  expect(survey(here)).toEqual({ f: 'old' });
+  await expect(file.write('more')).rejects.toMatchObject({ code: 'EBADF' });
+});
