@@ -111,6 +111,7 @@ export class MountService {
     if (asked.includes('\0')) throw new Refusal('INVAL');
     const directory = resolve('/', asked);
     const { guest, file } = this.#reach(directory, call);
+    this.#volume.ownMounts.expectFrom(call);
     const host = call.address;
     this.#mounts.set(`${host} ${directory}`, { host, directory, exportId: guest.exported.signer.exportId });
     const fields = { host, export: guest.exported.directory };

@@ -1,5 +1,6 @@
 import { readdirSync, readlinkSync } from 'node:fs';
-import { onTestFinished } from 'vitest';
+import { syncBuiltinESMExports } from 'node:module';
+import { onTestFinished, vi } from 'vitest';
 import { startService } from '../../support/nfs-service.js';
 
 export { KEEP, ok, settable2, settable3, settingsWith, TestService } from '../../support/nfs-service.js';
@@ -10,6 +11,18 @@ export async function serve(options) {
   const site = await startService(options);
   onTestFinished(site.close);
   return site;
+}
+
+/** Stands in for a function of one of Node's modules until the test ends. It is given the real one first. */
+export function standIn(module, name, substitute) {
+  const real = module[name];
+  const spy = vi.spyOn(module, name).mockImplementation((...args) => substitute(real, ...args));
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    spy.mockRestore();
+    syncBuiltinESMExports();
+  });
+  return spy;
 }
 
 export const pathOfDescriptor = (fd) => readlinkSync(`/proc/self/fd/${fd}`);

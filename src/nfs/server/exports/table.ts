@@ -9,6 +9,7 @@ import type { Failure } from '../../protocol/index.js';
 import { NotYet, Refusal } from '../failure.js';
 import { HandleSigner } from '../handles.js';
 import { isKernelFileSystem } from '../host/generations.js';
+import type { OwnMounts } from '../host/own-mounts.js';
 import { statusAt } from '../host/status.js';
 import type { StateFolder } from '../state/folder.js';
 import { AllowedHosts, type HostNames, type OnBadRule } from './hosts.js';
@@ -32,12 +33,14 @@ export interface Export {
 
 export class ExportTable {
   readonly #state: StateFolder;
+  readonly #ownMounts: OwnMounts;
   readonly #log: Log;
   #exports = new Map<number, Export>();
   #rules: readonly ExportRule[] = [];
   #serials = 0;
 
-  constructor(state: StateFolder, log: Log) {
+  constructor(state: StateFolder, ownMounts: OwnMounts, log: Log) {
+    this.#ownMounts = ownMounts;
     this.#state = state;
     this.#log = log;
   }
@@ -58,6 +61,7 @@ export class ExportTable {
   async replace(rules: readonly ExportRule[], names: HostNames, onBadRule: OnBadRule): Promise<void> {
     if (rules.length > MAX_RULES) throw new ExportsError(`There are more than ${MAX_RULES} export rules.`);
     const exports = new Map<number, Export>();
+    this.#ownMounts.read();
     for (const [directory, itsRules] of byDirectory(rules.map(checkRule))) {
       const place = this.#examine(directory);
       if (place.fault) for (const rule of itsRules) onBadRule(ruleError(rule, place.fault), rule);
@@ -84,6 +88,9 @@ export class ExportTable {
 
   /** A directory that cannot be found keeps its path, so that it can be served if it comes back. */
   #examine(directory: string): { realPath?: string; device: number; fault?: string } {
+    if (this.#ownMounts.covers(directory)) {
+      return { realPath: directory, device: 0, fault: 'it is in an NFS mount from this same machine' };
+    }
     try {
       const realPath = bytesToText(realpathSync.native(hostPath(directory), 'buffer'));
       const status = statusAt(realPath);

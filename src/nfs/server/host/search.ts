@@ -19,7 +19,8 @@ export interface Quest {
 
 export interface Search {
   readonly root: string;
-  readonly hidden: string;
+  /** Paths that must not even be looked at. */
+  readonly hidden: readonly string[];
   readonly quests: readonly Quest[];
 }
 
@@ -40,7 +41,7 @@ export function search({ root, hidden, quests }: Search): Sightings {
     for (const name of orNothing(() => (isKernelFileSystem(directory) ? [] : readNames(directory))) ?? []) {
       if (examined++ >= effort || performance.now() > deadline) return sightings;
       const path = childPath(directory, name);
-      const status = path === hidden ? undefined : orNothing(() => statusAt(path));
+      const status = hidden.includes(path) ? undefined : orNothing(() => statusAt(path));
       if (status?.type === 'directory') directories.add(path);
       if (!status || !inodes.has(status.fileid)) continue;
       for (const [i, { wanted }] of quests.entries()) {

@@ -4,6 +4,7 @@ import type { Call } from '../../../rpc/call.js';
 import type { Export, ExportTable } from '../exports/table.js';
 import { NotYet, Refusal } from '../failure.js';
 import * as handles from '../handles.js';
+import type { OwnMounts } from '../host/own-mounts.js';
 import type { Catalog, KnownFile, Place } from './catalog.js';
 import { identityOf } from './permissions.js';
 import type { Searches } from './searches.js';
@@ -24,6 +25,7 @@ export interface GateParts {
   readonly catalog: Catalog;
   readonly tree: Tree;
   readonly searches: Searches;
+  readonly ownMounts: OwnMounts;
 }
 
 export class Gate {
@@ -35,6 +37,7 @@ export class Gate {
 
   admit(exported: Export, call: Call): Guest {
     const rule = this.#parts.exports.admit(exported, call);
+    this.#parts.ownMounts.beforeCall(call);
     return { call, exported, rule, identity: identityOf(call.credential, rule) };
   }
 

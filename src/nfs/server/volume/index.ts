@@ -6,6 +6,7 @@ import type { Log } from '../../../base/log.js';
 import type { Disk } from '../disk.js';
 import { ExportTable } from '../exports/table.js';
 import { type Anchoring, bestAnchoring } from '../host/anchor.js';
+import { OwnMounts } from '../host/own-mounts.js';
 import { StateFolder } from '../state/folder.js';
 import { InodeTable } from '../state/inode-table.js';
 import { Attributes } from './attributes.js';
@@ -34,6 +35,7 @@ export interface Volume {
   readonly scope: Scope;
   readonly gate: Gate;
   readonly tree: Tree;
+  readonly ownMounts: OwnMounts;
   readonly attributes: Attributes;
   readonly contents: Contents;
   readonly names: Names;
@@ -60,12 +62,14 @@ export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchorin
       log({ level: 'error', event: 'fault', message, fields: { host: address, status } });
     },
   });
-  const exports = new ExportTable(state, log);
+  const ownMounts = new OwnMounts();
+  const exports = new ExportTable(state, ownMounts, log);
   const catalog = new Catalog(placeTable);
   const owners = new Owners(ownerTable);
-  const tree = new Tree({ scope, anchoring, catalog, owners, state });
-  const gate = new Gate({ exports, catalog, tree, searches: new Searches(disk, state.path) });
-  const parts = { scope, gate, tree, catalog, owners, openFiles, state };
+  const tree = new Tree({ scope, anchoring, catalog, owners, state, ownMounts });
+  const searches = new Searches(disk, () => [state.path, ...ownMounts.points]);
+  const gate = new Gate({ exports, catalog, tree, searches, ownMounts });
+  const parts = { scope, gate, tree, catalog, owners, openFiles, state, ownMounts };
   const attributes = new Attributes(parts);
   const cookieSeed = createHmac('sha256', state.key).update('cookies').digest().readInt32BE();
   return {
@@ -73,6 +77,7 @@ export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchorin
     scope,
     gate,
     tree,
+    ownMounts,
     attributes,
     contents: new Contents(parts),
     names: new Names(parts),

@@ -6,6 +6,7 @@ import { type Failure, MAX_NAME } from '../../protocol/index.js';
 import { Refusal } from '../failure.js';
 import { childPath } from '../host/anchor.js';
 import { unmake } from '../host/operations.js';
+import { isWithin } from '../host/own-mounts.js';
 import { type FileStatus, sameFile } from '../host/status.js';
 import { hasOtherNames } from './catalog.js';
 import { nameOf } from './contents.js';
@@ -36,7 +37,7 @@ export function demandVacant({ tree }: Parts, directory: Visit, name: string): v
   demandName(directory, name);
   if (isDot(name) || tree.peek(directory, name)) throw new Refusal('EXIST');
   demand(directory.guest.identity, directory.status, WRITE | SEARCH);
-  if (tree.hides(directory, name, directory.anchor.childStatus(name))) throw new Refusal('ACCES');
+  if (tree.withholds(directory, name)) throw new Refusal('ACCES');
   tree.pathIn(directory, name);
 }
 
@@ -54,10 +55,6 @@ export function durably<T>({ openFiles, scope }: Parts, visits: readonly Visit[]
 
 function demandOneExport(a: Visit, b: Visit): void {
   if (a.guest.exported !== b.guest.exported) throw new Refusal('XDEV');
-}
-
-function isWithin(path: string, ancestor: string): boolean {
-  return path === ancestor || path.startsWith(`${ancestor}/`);
 }
 
 function typeClash(wantsDirectory: boolean, found: FileStatus): Failure | undefined {
@@ -94,7 +91,7 @@ export class Names {
   }
 
   rename(from: Visit, fromName: string, to: Visit, toName: string): [from: Change, to: Change] {
-    const { catalog, tree } = this.#parts;
+    const { catalog, ownMounts, tree } = this.#parts;
     demandName(from, fromName);
     demandName(to, toName);
     demandOneExport(from, to);
@@ -108,6 +105,7 @@ export class Names {
       durably(this.#parts, [from, to], () => (victim ? this.#displace(to, toName, victim, move) : move()));
       catalog.moved(from.guest.exported, moved.file, from.file.placeOf(fromName), to.file.placeOf(toName));
       moved.file.path = childPath(to.path, toName);
+      if (ownMounts.points.some((point) => isWithin(point, moved.path))) ownMounts.doubt();
     }
     return [tree.change(from), tree.change(to)];
   }

@@ -1,3 +1,4 @@
+import type { OwnMounts } from '../host/own-mounts.js';
 import type { StateFolder } from '../state/folder.js';
 import type { Catalog } from './catalog.js';
 import type { Gate } from './gate.js';
@@ -15,4 +16,5 @@ export interface Parts {
   readonly owners: Owners;
   readonly openFiles: OpenFiles;
   readonly state: StateFolder;
+  readonly ownMounts: OwnMounts;
 }

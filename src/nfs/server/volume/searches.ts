@@ -15,14 +15,14 @@ interface Walk {
 
 export class Searches {
   readonly #disk: Disk;
-  readonly #hidden: string;
+  readonly #hidden: () => readonly string[];
   readonly #waiting = new Map<string, Walk>();
   readonly #sought = new Map<KnownFile, Promise<void>>();
   readonly #leads = new WeakMap<KnownFile, string>();
   readonly #lostUntil = new WeakMap<KnownFile, number>();
   readonly #walks = new Serial();
 
-  constructor(disk: Disk, hidden: string) {
+  constructor(disk: Disk, hidden: () => readonly string[]) {
     this.#disk = disk;
     this.#hidden = hidden;
   }
@@ -64,7 +64,7 @@ export class Searches {
     try {
       const sightings = await this.#disk.run('searchExport', {
         root,
-        hidden: this.#hidden,
+        hidden: this.#hidden(),
         quests: [...quests.values()],
       });
       for (const [index, file] of [...quests.keys()].entries()) {

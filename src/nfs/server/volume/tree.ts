@@ -3,6 +3,7 @@ import { textByteLength } from '../../../base/bytes.js';
 import { Refusal } from '../failure.js';
 import { type Anchor, type Anchoring, childPath } from '../host/anchor.js';
 import { Generations, isKernelFileSystem } from '../host/generations.js';
+import type { OwnMounts } from '../host/own-mounts.js';
 import type { FileStatus } from '../host/status.js';
 import type { StateFolder } from '../state/folder.js';
 import { type Catalog, fileSystemIn, type KnownFile, type Place, ROOT_PLACE } from './catalog.js';
@@ -19,6 +20,7 @@ export interface TreeParts {
   readonly catalog: Catalog;
   readonly owners: Owners;
   readonly state: StateFolder;
+  readonly ownMounts: OwnMounts;
 }
 
 export class Tree {
@@ -30,7 +32,8 @@ export class Tree {
   }
 
   anchor(path: string): Anchor | undefined {
-    return this.#parts.scope.hold(this.#parts.anchoring(path));
+    const { anchoring, ownMounts, scope } = this.#parts;
+    return ownMounts.covers(path) ? undefined : scope.hold(anchoring(path));
   }
 
   /** Undefined if the exported directory has gone. */
@@ -65,6 +68,7 @@ export class Tree {
 
   /** A name's status, without giving it a handle. Like those below, undefined for a name that is absent or hidden. */
   peek(directory: Visit, name: string): FileStatus | undefined {
+    if (this.#isOwnMount(directory, name)) return undefined;
     const status = directory.anchor.childStatus(name);
     return status && !this.hides(directory, name, status) ? status : undefined;
   }
@@ -77,12 +81,18 @@ export class Tree {
   }
 
   child(directory: Visit, name: string): Visit | undefined {
+    if (this.#isOwnMount(directory, name)) return undefined;
     const anchor = this.#parts.scope.hold(directory.anchor.child(name));
     const status = anchor?.status();
     if (!anchor || !status || this.hides(directory, name, status)) return undefined;
     const { guest } = directory;
     const path = this.pathIn(directory, name);
     return { guest, file: this.#register(guest, status, directory.file.placeOf(name), path), status, anchor, path };
+  }
+
+  /** Whether a name that seems to be absent is only hidden. */
+  withholds(directory: Visit, name: string): boolean {
+    return this.#isOwnMount(directory, name) || this.hides(directory, name, directory.anchor.childStatus(name));
   }
 
   hides(directory: Visit, name: string, status: FileStatus | undefined): boolean {
@@ -107,6 +117,11 @@ export class Tree {
 
   change(visit: Visit): Change {
     return { before: visit.status, after: this.refresh(visit) };
+  }
+
+  #isOwnMount(directory: Visit, name: string): boolean {
+    const { ownMounts } = this.#parts;
+    return ownMounts.points.length > 0 && ownMounts.covers(childPath(directory.path, name));
   }
 
   #register(guest: Guest, status: FileStatus, place: Place, path: string): KnownFile {
