@@ -135,3 +135,12 @@ describe('handles', () => {
     await until('the descriptors to close', () => openUnder(directory).length === 0);
   });
 });
+
+test('a READ that has waited for a search is cut to 8 KiB, and the next is not', async () => {
+  const { nfs, root, put, path } = await serve();
+  put('before', 'x'.repeat(100_000));
+  const file = await nfs.find(root, 'before');
+  fs.renameSync(path('before'), path('after'));
+  expect(await nfs.read(file, 0, 1 << 20)).toMatchObject({ count: 8192, eof: false });
+  expect(await nfs.read(file, 0, 1 << 20)).toMatchObject({ count: 100_000, eof: true });
+});

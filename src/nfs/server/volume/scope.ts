@@ -9,6 +9,8 @@ import { isFault, NotYet, Refusal, statusOf } from '../failure.js';
 import type { Anchor } from '../host/anchor.js';
 
 const MAX_ATTEMPTS = 16;
+/** Outside the pool, where all the calls that waited for one thing take theirs at once. NFS 2 asks for no more. */
+const MAX_LATE_ROOM = 8192;
 
 export type Procedure<A, V> = (args: A, call: Call) => V;
 
@@ -48,7 +50,7 @@ export class Scope {
 
   /** Room for the data of a reply. A call that has waited can no longer have it in the reply's own packet. */
   room(call: Call, bytes: number): Uint8Array {
-    return this.#attempt === 1 ? call.reserve(bytes) : new Uint8Array(bytes);
+    return this.#attempt === 1 ? call.reserve(bytes) : new Uint8Array(Math.min(bytes, MAX_LATE_ROOM));
   }
 
   #run<A, V>(
