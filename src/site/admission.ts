@@ -2,13 +2,15 @@
 import { formatAddress, isLoopback } from '../base/address.js';
 import type { Log } from '../base/log.js';
 import type { Settings } from '../namespace/settings.js';
-import { AllowedHosts, HostNames } from '../nfs/server/exports/hosts.js';
+import { HostNames } from '../nfs/server/exports/host-names.js';
+import { AllowedHosts } from '../nfs/server/exports/hosts.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 
 export class Admission {
   readonly #service: string;
   readonly #log: Log;
   #hosts: Promise<AllowedHosts> | undefined;
+  #names: HostNames | undefined;
 
   constructor(service: string, log: Log) {
     this.#service = service;
@@ -17,7 +19,8 @@ export class Admission {
 
   /** In force at once: a caller waits while names are resolved. The NFS Server reports those that cannot be. */
   follow(rules: readonly ExportRule[], settings: Settings): void {
-    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, new HostNames(settings), () => undefined) : undefined;
+    this.#names = new HostNames(settings, this.#names);
+    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, this.#names, () => undefined) : undefined;
   }
 
   /** Logs a refusal. */

@@ -4,7 +4,8 @@ import { Serial } from '../../base/serial.js';
 import type { Settings } from '../../namespace/settings.js';
 import type { RemoteServer } from '../../rpc/module.js';
 import type { MountEntry } from '../protocol/index.js';
-import { HostNames, type OnBadRule } from './exports/hosts.js';
+import { HostNames } from './exports/host-names.js';
+import type { OnBadRule } from './exports/hosts.js';
 import { type ExportRule, isSameRule } from './exports/rules.js';
 import { MountService } from './mount.js';
 import { nfs2Server } from './nfs2.js';
@@ -50,7 +51,7 @@ export class NfsService {
       this.#warn(error, rule);
     };
     return this.#changes.run(async () => {
-      const names = new HostNames(settings);
+      const names = new HostNames(settings, this.#names);
       await this.#volume.exports.replace(rules, names, onBadRule);
       this.#names = names;
     });

@@ -1,4 +1,5 @@
-export { AllowedHosts, HostNames, type OnBadRule } from './hosts.js';
+export { HostNames } from './host-names.js';
+export { AllowedHosts, type OnBadRule } from './hosts.js';
 export { parseExports, readExportsFile } from './parse.js';
 export {
   type ExportOptions,

@@ -12,7 +12,8 @@ import { isKernelFileSystem } from '../host/generations.js';
 import type { OwnMounts } from '../host/own-mounts.js';
 import { statusAt } from '../host/status.js';
 import type { StateFolder } from '../state/folder.js';
-import { AllowedHosts, type HostNames, type OnBadRule } from './hosts.js';
+import type { HostNames } from './host-names.js';
+import { AllowedHosts, type OnBadRule } from './hosts.js';
 import { checkRule, type ExportRule, ExportsError, formatRule, MAX_RULES, ruleError } from './rules.js';
 
 const FIRST_UNRESERVED_PORT = 1024;
