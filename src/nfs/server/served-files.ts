@@ -7,7 +7,7 @@ import { may, READ, WRITE } from './volume/permissions.js';
 export type Identified = { readonly status: 'OK'; readonly key: string } | { readonly status: Failure };
 
 export interface ServedFiles {
-  /** A key for a handle's file, the same through every export and version, if the caller may read or write it. */
+  /** A key for a handle's file, the same through every export and version, if the caller may lock it. */
   identify(handle: Uint8Array, call: Call): Promise<Identified>;
   /** Whether any export is open to the caller's host. */
   allows(call: Pick<Call, 'peer'>): Promise<boolean>;
@@ -19,7 +19,8 @@ export function servedFiles({ scope, gate, exports }: Volume): ServedFiles {
     (handle, call) => {
       const { guest, file, status } = gate.open(handle, call);
       const who = guest.identity;
-      if (who.uid !== status.uid && !may(who, status, READ) && !may(who, status, WRITE)) return { status: 'ACCES' };
+      const mayUse = who.uid === status.uid || may(who, status, READ) || may(who, status, WRITE);
+      if (!mayUse && !guest.rule.insecureLocks) return { status: 'ACCES' };
       return { status: 'OK', key: `${status.device}:${status.fileid}:${file.generation}` };
     },
   );

@@ -18,12 +18,16 @@ const SWITCHES = new Map<string, Partial<Switches>>([
   ['no_root_squash', { rootSquash: false }],
   ['all_squash', { allSquash: true }],
   ['no_all_squash', { allSquash: false }],
+  ['secure_locks', { insecureLocks: false }],
+  ['auth_nlm', { insecureLocks: false }],
+  ['insecure_locks', { insecureLocks: true }],
+  ['no_auth_nlm', { insecureLocks: true }],
 ]);
 
 /** These tune Linux's own server, or allow what we do anyway. */
 const WITHOUT_EFFECT = new Set(
   `sync async wdelay no_wdelay subtree_check no_subtree_check hide nohide crossmnt nocrossmnt fsid acl no_acl
-   secure_locks insecure_locks auth_nlm no_auth_nlm rdirplus nordirplus pnfs no_pnfs security_label`.split(/\s+/),
+   rdirplus nordirplus pnfs no_pnfs security_label`.split(/\s+/),
 );
 
 const NOT_HONOURED = new Set('sec xprtsec mountpoint mp refer replicas reexport squash_uids squash_gids'.split(' '));
@@ -72,8 +76,9 @@ export function linuxOptions(text: string, defaults = LINUX_DEFAULTS): ExportOpt
     allSquash: defaults.squash === 'all',
   };
   for (const option of optionList(text)) switches = { ...switches, ...linuxOption(option) };
-  const { readOnly, secure, anonUid, anonGid, rootSquash, allSquash } = switches;
-  return { readOnly, squash: allSquash ? 'all' : rootSquash ? 'root' : 'none', anonUid, anonGid, secure };
+  const { readOnly, secure, anonUid, anonGid, rootSquash, allSquash, insecureLocks } = switches;
+  const squash = allSquash ? 'all' : rootSquash ? 'root' : 'none';
+  return { readOnly, squash, anonUid, anonGid, secure, ...(insecureLocks && { insecureLocks }) };
 }
 
 export function isSunOsForm(text: string): boolean {
@@ -97,6 +102,8 @@ export function sunOsOptions(text: string): Map<string, ExportOptions> {
       common = { ...common, anonUid: parseId(option, value) };
     } else if (name === 'secure') {
       throw new ExportsError("this server cannot honour SunOS's option secure, which asks for DES authentication");
+    } else if ('insecureLocks' in linuxOption(option)) {
+      common = linuxOptions(option, common);
     } else if (Object.keys(linuxOption(option)).length > 0) {
       throw new ExportsError(`Linux's option ${option} cannot be mixed with SunOS's; write host(${option})`);
     }

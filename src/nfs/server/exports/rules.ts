@@ -19,6 +19,8 @@ export interface ExportOptions {
   readonly anonGid: number;
   /** Calls must come from a port below 1024. */
   readonly secure: boolean;
+  /** Any user may lock any file, for the lock daemons that do not say for whom they ask. */
+  readonly insecureLocks?: boolean;
 }
 
 /** What some hosts may do in one directory. */
@@ -57,6 +59,7 @@ export function exportRules(directory: string, { allow = [], ...given }: ExportR
     anonUid: given.anonUid ?? DEFAULT_OPTIONS.anonUid,
     anonGid: given.anonGid ?? DEFAULT_OPTIONS.anonGid,
     secure: given.secure ?? DEFAULT_OPTIONS.secure,
+    ...(given.insecureLocks && { insecureLocks: given.insecureLocks }),
   };
   const named = allow.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean);
   const hosts = named.length > 0 ? named : [LOOPBACK_NETWORK];
@@ -85,12 +88,14 @@ export function ruleError(rule: ExportRule, fault: string, cause?: unknown): Exp
   });
 }
 
-function faultOf({ directory, hosts, readOnly, secure, squash, anonUid, anonGid }: ExportRule): string | undefined {
+function faultOf(rule: ExportRule): string | undefined {
+  const { directory, hosts, readOnly, secure, squash, anonUid, anonGid, insecureLocks = false } = rule;
   if (typeof directory !== 'string' || !isAbsolute(directory) || directory.includes('\0')) {
     return 'the directory must be an absolute path';
   }
   if (typeof hosts !== 'string') return 'the rule names no hosts';
   if (typeof readOnly !== 'boolean' || typeof secure !== 'boolean') return 'readOnly and secure must be true or false';
+  if (typeof insecureLocks !== 'boolean') return 'insecureLocks must be true or false';
   if (!['root', 'none', 'all'].includes(squash)) return 'squash must be root, none or all';
   if (![anonUid, anonGid].every((id) => id >>> 0 === id && id !== 0xffffffff)) {
     return 'the anonymous uid and gid must be from 0 to 4294967294';
@@ -106,6 +111,7 @@ export function formatRule(rule: ExportRule): string {
     { root: 'root_squash', none: 'no_root_squash', all: 'all_squash' }[rule.squash],
     rule.secure ? 'secure' : 'insecure',
   ];
+  if (rule.insecureLocks) options.push('insecure_locks');
   if (rule.anonUid !== NOBODY) options.push(`anonuid=${rule.anonUid}`);
   if (rule.anonGid !== NOBODY) options.push(`anongid=${rule.anonGid}`);
   return `${rule.hosts}(${options.join(',')})`;

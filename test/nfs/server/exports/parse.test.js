@@ -28,6 +28,8 @@ const GOOD = [
   ['/a g(rw,\\\n  insecure)', ['/a g(rw,root_squash,insecure)']],
   ['/a -rw,insecure g h(ro)', ['/a g(rw,root_squash,insecure)', '/a h(ro,root_squash,insecure)']],
   ['# a comment \\\n/a fe80::/10\n/a fe80::/10', ['/a fe80::/10(ro,root_squash,secure)']],
+  ['/a -no_auth_nlm g h(secure_locks)', ['/a g(ro,root_squash,secure,insecure_locks)', '/a h(ro,root_squash,secure)']],
+  ['/usr -access=a,insecure_locks', ['/usr a(rw,root_squash,insecure,insecure_locks)']],
   ['/usr -ro,access=a:b,root=a', ['/usr a(ro,no_root_squash,insecure)', '/usr b(ro,root_squash,insecure)']],
   ['/usr -access=a:\\\n  @10.0.0.0/8', ['/usr a(rw,root_squash,insecure)', '/usr 10.0.0.0/8(rw,root_squash,insecure)']],
   ['/usr -rw=a,anon=9', ['/usr a(rw,root_squash,insecure,anonuid=9)', '/usr *(ro,root_squash,insecure,anonuid=9)']],
