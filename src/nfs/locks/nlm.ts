@@ -1,6 +1,9 @@
 /** NLM 1, 3 and 4, as calls and as messages: thin translations onto `Requests`. */
+import { crc32 } from 'node:zlib';
+import { LRUCache } from 'lru-cache';
 import type { Call } from '../../rpc/call.js';
 import type { Handler, Handlers, RemoteServer, ValuesOf } from '../../rpc/module.js';
+import { type Codec, encode } from '../../xdr/index.js';
 import type { Client } from './call-backs.js';
 import { type LockEntries, type LockStatus, nlm1, nlm3, nlm4 } from './protocol.js';
 import { type LockParts, type Request, Requests } from './requests.js';
@@ -8,6 +11,9 @@ import { END_OF_FILE, type Lock } from './table.js';
 
 type Finding = ValuesOf<LockEntries['test']>['finding'];
 type Result = ValuesOf<LockEntries['lock']>;
+
+const MAX_KEPT_RESULTS = 8192;
+const RESULT_KEPT_MS = 120_000;
 
 /** What differs between the versions. */
 interface Dialect {
@@ -38,6 +44,8 @@ class Procedures {
   readonly #requests: Requests;
   /** The last call of each host that has one in progress. */
   readonly #lastCalls = new Map<string, Promise<unknown>>();
+  /** A message has no reply for the RPC layer to keep, so its repeats are recognised here. */
+  readonly #results = new LRUCache<string, Promise<unknown>>({ max: MAX_KEPT_RESULTS, ttl: RESULT_KEPT_MS });
 
   constructor(parts: LockParts) {
     this.#parts = parts;
@@ -59,10 +67,10 @@ class Procedures {
       lock: lock(false),
       cancel,
       unlock,
-      testMessage: this.#asMessage(dialect, test, 'testResult'),
-      lockMessage: this.#asMessage(dialect, lock(true), 'lockResult'),
-      cancelMessage: this.#asMessage(dialect, cancel, 'cancelResult'),
-      unlockMessage: this.#asMessage(dialect, unlock, 'unlockResult'),
+      testMessage: this.#asMessage(dialect, test, 'test'),
+      lockMessage: this.#asMessage(dialect, lock(true), 'lock'),
+      cancelMessage: this.#asMessage(dialect, cancel, 'cancel'),
+      unlockMessage: this.#asMessage(dialect, unlock, 'unlock'),
       grantedResult: ({ cookie, status }, { address }) =>
         this.#parts.callBacks.answered(address, cookie, status === 'granted'),
     };
@@ -91,11 +99,15 @@ class Procedures {
   }
 
   /** We make no call to a host that the exports do not allow. */
-  #asMessage<A, V>(dialect: Dialect, perform: Handler<A, V>, reply: `${Verb}Result`): Handler<A, void> {
+  #asMessage<A, V>(dialect: Dialect, perform: Handler<A, V>, verb: Verb): Handler<A, void> {
     const { files, callBacks } = this.#parts;
     return async (request, call) => {
-      const result = await perform(request, call);
-      if (!(await files.allows(call))) return;
+      const key = messageKey(verb, request, call);
+      const outcome = this.#results.get(key) ?? Promise.resolve(perform(request, call));
+      this.#results.set(key, outcome);
+      const result = await outcome;
+      if (!(await files.allows(call))) return void this.#results.delete(key);
+      const reply = `${verb}Result` as const;
       callBacks.sendResult(clientOf(call, dialect, true), (stubs, options) => stubs[reply](result as never, options));
     };
   }
@@ -111,6 +123,11 @@ class Procedures {
 }
 
 type Verb = 'test' | 'lock' | 'cancel' | 'unlock';
+
+/** With a digest of the arguments, since a client that restarts may use an xid again. Version 4 can encode any. */
+function messageKey<A>(verb: Verb, request: A, { address, xid }: Call): string {
+  return `${address} ${xid} ${verb} ${crc32(encode(nlm4.entries[verb].arguments as Codec<A>, request))}`;
+}
 
 function clientOf({ address, transport }: Call, { module }: Dialect, usesMessages: boolean): Client {
   return { address, transport: transport === 'tcp' ? 'tcp' : 'udp', module, usesMessages };

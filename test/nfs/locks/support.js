@@ -20,6 +20,7 @@ export async function lockSite({ others = [] } = {}) {
   nfs.put('other');
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   const started = [];
+  let xids = 1000;
   const site = {
     nfs,
     file: await nfs.nfs.find(nfs.root, 'db'),
@@ -50,8 +51,8 @@ export async function lockSite({ others = [] } = {}) {
     monitor: (address) => statusMonitor.client(agentFrom({ address })),
 
     /** A process. Its requests are `{ offset, length, exclusive, handle, ... }`, for all of `db` unless given. */
-    process(address, { svid = 1, version = 4, name = `host-${address.at(-1)}`, state = 1, uid = 0 } = {}) {
-      const stubs = MODULES[version].client(agentFrom({ address, uid }));
+    process(address, { svid = 1, version = 4, name = `host-${address.at(-1)}`, state = 1, uid = 0, xid } = {}) {
+      const stubs = MODULES[version].client(agentFrom({ address, uid, xid }));
       const request = ({ offset = 0, length = 0, handle = site.file, ...given } = {}) => {
         const owner = { callerName: name, handle, ownerHandle: Buffer.from(`${svid}@${name}`) };
         return {
@@ -74,7 +75,7 @@ export async function lockSite({ others = [] } = {}) {
   const agentFrom = (caller) => ({
     start(module, entry, args) {
       const { handlers } = site.servers.find((server) => server.module.entries === module.entries);
-      const call = { ...nfs.server.call(caller), localAddress: '192.0.2.1' };
+      const call = { ...nfs.server.call(caller), localAddress: '192.0.2.1', xid: caller.xid ?? ++xids };
       const packet = encode(entry.arguments, args);
       const result = (async () => handlers[nameOf(module, entry)](decode(entry.arguments, packet), call))();
       // The pool uses a packet again once its call is answered.
