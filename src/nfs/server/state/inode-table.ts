@@ -9,7 +9,7 @@ import { LRUCache } from 'lru-cache';
 import { errorCode, systemErrorWords } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
 import { statusOf } from '../failure.js';
-import { frame, readFrames } from './frames.js';
+import { type Frames, frame, readFrames } from './frames.js';
 
 const SHARDS = 1024;
 /** The files of one directory tend to have neighbouring inodes. */
@@ -17,6 +17,8 @@ const INODES_TOGETHER = 256;
 const MAX_CACHED_ROWS = 50_000;
 const MAX_ROWS_IN_SHARD = 16_384;
 const LEAST_COMPACTED_BYTES = 16 << 10;
+const MAX_KEPT_ROWS = 50_000;
+const RETRY_MS = 5000;
 
 /** A value that is no array marks a file that has gone, and lasts only until its shard is compacted. */
 type Row<V> = [tag: number, inode: number, value: V];
@@ -30,6 +32,10 @@ export class InodeTable<V> {
     sizeCalculation: (shard) => Math.min(shard.size + 1, MAX_ROWS_IN_SHARD),
   });
   readonly #unwritten = new Map<number, Row<V>[]>();
+  /** Rows that could not be written. They are older than the unwritten ones. */
+  readonly #kept = new Map<number, Row<V>[]>();
+  #keptRows = 0;
+  #retry: NodeJS.Timeout | undefined;
   #inUse: boolean;
 
   constructor(folder: string, log: Log) {
@@ -43,8 +49,8 @@ export class InodeTable<V> {
     const number = shardOf(inode);
     let shard = this.#shards.get(number);
     if (!shard) {
-      shard = this.#read(number).shard;
-      for (const row of this.#unwritten.get(number) ?? []) add(shard, row);
+      shard = this.#parse(number, this.#bytesOf(this.#pathOf(number))).shard;
+      for (const waiting of [this.#kept, this.#unwritten]) for (const row of waiting.get(number) ?? []) add(shard, row);
       this.#shards.set(number, shard);
     }
     return shard.get(keyOf(tag, inode))?.[2];
@@ -66,17 +72,51 @@ export class InodeTable<V> {
     if (shard.size <= MAX_CACHED_ROWS) this.#shards.set(number, shard);
   }
 
-  /** A failure is logged and no more: the files are served without the table, only with more searching. */
+  /** A failure is logged, and its rows are kept to be tried again. */
   write(): void {
     if (this.#unwritten.size === 0) return;
-    for (const [number, rows] of this.#unwritten) {
-      try {
-        this.#append(number, frame(rows));
-      } catch (error) {
-        this.#report(`Cannot write ${this.#pathOf(number)}: ${systemErrorWords(error)}. Serving goes on without it.`);
-      }
-    }
+    for (const [number, rows] of this.#unwritten) this.#writeShard(number, rows);
     this.#unwritten.clear();
+  }
+
+  /** Gives the kept rows their last try. */
+  close(): void {
+    this.#writeKept();
+    clearTimeout(this.#retry);
+    this.#retry = undefined;
+  }
+
+  #writeKept(): void {
+    for (const number of [...this.#kept.keys()]) this.#writeShard(number, []);
+  }
+
+  #writeShard(number: number, newRows: Row<V>[]): void {
+    const kept = this.#kept.get(number) ?? [];
+    this.#kept.delete(number);
+    this.#keptRows -= kept.length;
+    const rows = kept.concat(newRows);
+    try {
+      this.#append(number, frame(rows));
+    } catch (error) {
+      this.#report(
+        `Cannot write ${this.#pathOf(number)}: ${systemErrorWords(error)}. Serving goes on, and it will be tried again.`,
+      );
+      this.#keep(number, rows);
+    }
+  }
+
+  #keep(number: number, rows: Row<V>[]): void {
+    const excess = this.#keptRows + rows.length - MAX_KEPT_ROWS;
+    if (excess > 0) {
+      rows.splice(0, excess);
+      this.#report(`More than ${MAX_KEPT_ROWS} records are waiting to be written in ${this.#folder}. Some are lost.`);
+    }
+    if (rows.length > 0) this.#kept.set(number, rows);
+    this.#keptRows += rows.length;
+    this.#retry ??= setTimeout(() => {
+      this.#retry = undefined;
+      this.#writeKept();
+    }, RETRY_MS).unref();
   }
 
   #append(number: number, bytes: Buffer): void {
@@ -89,7 +129,12 @@ export class InodeTable<V> {
       fs.closeSync(fd);
     }
     const passedPowerOfTwo = Math.clz32(size) < Math.clz32(size - bytes.length);
-    if (passedPowerOfTwo && size >= LEAST_COMPACTED_BYTES) this.#compact(number, size);
+    if (!passedPowerOfTwo || size < LEAST_COMPACTED_BYTES) return;
+    try {
+      this.#compact(number, size);
+    } catch (error) {
+      this.#report(`Cannot compact ${this.#pathOf(number)}: ${systemErrorWords(error)}. It is left as it is.`);
+    }
   }
 
   #openToAppend(number: number): number {
@@ -102,9 +147,10 @@ export class InodeTable<V> {
     }
   }
 
-  /** Rewrites a shard without its dead rows, if that mends it or halves it. */
+  /** Rewrites a shard without its dead rows, if that mends it or halves it. Never one with rows that we cannot read. */
   #compact(number: number, size: number): void {
-    const { shard, damaged } = this.#read(number);
+    const { shard, damaged, otherFormat } = this.#parse(number, fs.readFileSync(this.#pathOf(number)));
+    if (otherFormat !== undefined) return;
     const live = [...shard.values()].filter(([, , value]) => Array.isArray(value));
     const bytes = frame(live.slice(-MAX_ROWS_IN_SHARD));
     if (!damaged && bytes.length > size / 2) return;
@@ -117,13 +163,15 @@ export class InodeTable<V> {
     }
   }
 
-  #read(number: number): { shard: Shard<V>; damaged: boolean } {
+  #parse(number: number, bytes: Buffer): Omit<Frames, 'values'> & { shard: Shard<V> } {
     const path = this.#pathOf(number);
     const shard: Shard<V> = new Map();
-    const { values, damaged } = readFrames(this.#bytesOf(path));
+    const { values, damaged, otherFormat } = readFrames(bytes);
     for (const rows of values as Row<V>[][]) for (const row of rows) add(shard, row);
     if (damaged) this.#report(`${path} is damaged. Its whole parts are used, and lost files are searched for.`);
-    return { shard, damaged };
+    if (otherFormat !== undefined)
+      this.#report(`${path} has records of format ${otherFormat}, which are kept but not used.`);
+    return { shard, damaged, otherFormat };
   }
 
   #bytesOf(path: string): Buffer {

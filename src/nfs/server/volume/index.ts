@@ -83,6 +83,10 @@ export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchorin
     names: new Names(parts),
     creation: new Creation(parts, attributes),
     listings: new Listings(parts, disk, cookieSeed),
-    close: () => openFiles.closeAll(),
+    close() {
+      placeTable.close();
+      ownerTable.close();
+      return openFiles.closeAll();
+    },
   };
 }
