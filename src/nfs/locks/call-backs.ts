@@ -25,6 +25,8 @@ type Grant = Omit<ArgumentsOf<LockEntries['granted']>, 'cookie'>;
 export const OFFER_MS = 45_000;
 const TRY_MS = 5000;
 const FIRST_PAUSE_MS = 250;
+/** For each host. They wait for its portmapper, which may be silent. */
+const MAX_UNSENT_RESULTS = 256;
 
 /** Comes round at once, then after ever longer pauses, until the signal fires. */
 async function* tries(signal: AbortSignal): AsyncGenerator<void> {
@@ -38,6 +40,7 @@ export class CallBacks {
   readonly #context: CallBackContext;
   /** Takes the answer to each GRANTED_MSG that is out, by host and cookie. */
   readonly #awaited = new Map<string, (isTaken: boolean) => void>();
+  readonly #unsentResults = new Map<string, number>();
 
   constructor(context: CallBackContext) {
     this.#context = context;
@@ -45,10 +48,15 @@ export class CallBacks {
 
   /** A result that is lost needs no second try: the client sends its message again. */
   sendResult(client: Client, send: (stubs: Stubs<LockEntries>, options: CallOptions) => Promise<void>): void {
-    const stubs = client.module.client(this.#context.agent(client.address, client.transport));
-    send(stubs, this.#options()).catch((error) => {
-      this.#warn(client.address, `Cannot answer a lock message from ${client.address}: ${errorMessage(error)}`);
-    });
+    const { address, transport, module } = client;
+    const fail = (why: string): void => this.#warn(address, `Cannot answer a lock message from ${address}: ${why}`);
+    if ((this.#unsentResults.get(address) ?? 0) >= MAX_UNSENT_RESULTS) {
+      fail(`${MAX_UNSENT_RESULTS} answers are already waiting to be sent there`);
+      return;
+    }
+    const sent = send(module.client(this.#context.agent(address, transport)), this.#options());
+    this.#countUnsent(address, 1);
+    void sent.catch((error) => fail(errorMessage(error))).finally(() => this.#countUnsent(address, -1));
   }
 
   /**
@@ -103,6 +111,12 @@ export class CallBacks {
       if (await notified.catch(() => false)) return true;
     }
     return false;
+  }
+
+  #countUnsent(address: string, change: number): void {
+    const count = (this.#unsentResults.get(address) ?? 0) + change;
+    if (count > 0) this.#unsentResults.set(address, count);
+    else this.#unsentResults.delete(address);
   }
 
   /** We call as root, as a kernel's lock manager does. */
