@@ -1,10 +1,6 @@
-/**
- * The Linux system calls that Node.js lacks, through the optional package koffi. They are made by number, since
- * C libraries differ in which of them they name. Set LISPM_NO_FFI=1 to do without.
- */
-import { createRequire } from 'node:module';
-import { getSystemErrorName } from 'node:util';
+/** The calls on files that Node.js lacks. They are made by number, since C libraries differ in which they name. */
 import { textToBytes } from './bytes.js';
+import { type Ffi, type Foreign, ffi } from './ffi.js';
 
 export const AT_FDCWD = -100;
 
@@ -27,40 +23,22 @@ const NUMBERS = {
   arm64: { openat2: 437, statx: 291, mknodat: 33, utimensat: 88, nameToHandleAt: 264 },
 };
 
-type Foreign = (...args: unknown[]) => number;
-
-/** The part of koffi that is used here. Its own types are absent wherever it is not installed. */
-interface Koffi {
-  load(library: null): { func(name: string, result: string, parameters: string[]): Foreign };
-  errno(): number;
-}
-
-let loaded: { libc: Libc | undefined } | undefined;
+let bound: Libc | undefined;
 
 /** Undefined on another system, or without koffi. */
 export function libc(): Libc | undefined {
-  loaded ??= { libc: load() };
-  return loaded.libc;
-}
-
-function load(): Libc | undefined {
-  const { arch, platform, env } = process;
-  if (platform !== 'linux' || (arch !== 'x64' && arch !== 'arm64') || env.LISPM_NO_FFI) return undefined;
-  try {
-    return bind(createRequire(import.meta.url)('koffi'), NUMBERS[arch]);
-  } catch {
-    return undefined;
-  }
+  const foreign = ffi();
+  bound ??= foreign && bind(foreign, NUMBERS[process.arch as keyof typeof NUMBERS]);
+  return bound;
 }
 
 function cString(text: string): string | Buffer {
   return text.isWellFormed() ? text : textToBytes(`${text}\0`);
 }
 
-function bind(koffi: Koffi, numbers: (typeof NUMBERS)['x64']): Libc {
-  const library = koffi.load(null);
+function bind(foreign: Ffi, numbers: (typeof NUMBERS)['x64']): Libc {
   /** Every one of these takes a directory and a path first. */
-  const at = (...rest: string[]): Foreign => library.func('syscall', 'int', ['long', 'long', 'const char *', ...rest]);
+  const at = (...rest: string[]): Foreign => foreign.func('syscall', 'int', ['long', 'long', 'const char *', ...rest]);
   const openat2 = at('void *', 'long');
   const statx = at('long', 'long', 'void *');
   const mknodat = at('long', 'long');
@@ -71,16 +49,12 @@ function bind(koffi: Koffi, numbers: (typeof NUMBERS)['x64']): Libc {
     openat2: (directory, path, how) => openat2(numbers.openat2, directory, cString(path), how, how.length),
     statx: (directory, path, flags, mask, result) =>
       statx(numbers.statx, directory, cString(path), flags, mask, result),
-    close: library.func('close', 'int', ['int']),
+    close: foreign.func('close', 'int', ['int']),
     mknod: (path, mode, device) => mknodat(numbers.mknodat, AT_FDCWD, cString(path), mode, device),
     utimens: (path, times) => utimensat(numbers.utimensat, AT_FDCWD, cString(path), times, 0),
     nameToHandle: (path, handle, flags) =>
       nameToHandleAt(numbers.nameToHandleAt, AT_FDCWD, cString(path), handle, mountId, flags),
-    errno: () => koffi.errno(),
-    error(syscall) {
-      const errno = -koffi.errno();
-      const code = getSystemErrorName(errno);
-      return Object.assign(new Error(`${code}: ${syscall} failed`), { code, errno, syscall });
-    },
+    errno: foreign.errno,
+    error: foreign.error,
   };
 }

@@ -1,5 +1,6 @@
 import type { Piscina } from 'piscina';
 import { type PackedError, unpackError } from '../base/errors.js';
+import { packageFile } from '../base/package.js';
 
 export interface DiskRequest {
   task: string;
@@ -43,7 +44,7 @@ export class DiskPool<Tasks> {
 async function start(): Promise<Piscina<DiskRequest, DiskAnswer>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
-    filename: new URL('../../workers/disk.js', import.meta.url).href,
+    filename: packageFile('dist/workers/disk.js').href,
     minThreads: 0,
     maxThreads: MAX_THREADS,
     idleTimeout: IDLE_MS,

@@ -1,5 +1,5 @@
 /** What every system's worker thread does first. */
-import { type MessagePort, workerData } from 'node:worker_threads';
+import { type MessagePort, parentPort } from 'node:worker_threads';
 import { type Log, type LogEntry, limitFloods } from '../base/log.js';
 import type { BusMemory, ThreadId } from './bus.js';
 import { Switchboard } from './links.js';
@@ -23,8 +23,12 @@ export interface WiringApi {
   disconnectThread(peer: ThreadId): void;
 }
 
-export function attachThread(): Thread {
-  const { id, bus, hostPort } = workerData as ThreadData;
+/** Runs `body` when a machine takes this thread. It must offer its API at once, since calls then arrive. */
+export function runThread(body: (thread: Thread) => void): void {
+  parentPort?.once('message', (data: ThreadData) => body(attach(data)));
+}
+
+function attach({ id, bus, hostPort }: ThreadData): Thread {
   const switchboard = new Switchboard(id);
   const wiring: WiringApi = {
     connectThread: (peer, port) => switchboard.connect(peer, port),

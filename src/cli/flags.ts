@@ -1,8 +1,12 @@
 /** The command line of `lispm`. */
 import { existsSync } from 'node:fs';
-import yargs, { type Argv } from 'yargs';
+import { createRequire } from 'node:module';
+import type { Argv } from 'yargs';
 import { LispmError } from '../base/errors.js';
 import { didYouMean, nearest } from '../listener/matching.js';
+
+// Version 18 takes three times as long to load, and version 17 fills its help by words only as CommonJS.
+const yargs: (args: string[]) => Argv = createRequire(import.meta.url)('yargs/yargs');
 
 export interface CommonFlags {
   namespace?: string;

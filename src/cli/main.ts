@@ -1,8 +1,9 @@
 #!/usr/bin/env node
+import { setFlagsFromString } from 'node:v8';
 import { errorCode, errorMessage } from '../base/errors.js';
 import { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { VERSION } from '../listener/version.js';
-import { parseFlags } from './flags.js';
+import { startEarly } from '../machine/workers.js';
 
 const FAILURE = 1;
 const USAGE = 2;
@@ -11,7 +12,12 @@ const screen = new StdioScreen();
 
 /** Each of the two commands loads only its own modules, which is most of the time that `serve` takes to start. */
 async function main(): Promise<number> {
-  const request = await parseFlags(process.argv.slice(2), VERSION);
+  const args = process.argv.slice(2);
+  // Our heaps are small, and waking helpers to collect one costs more than it saves.
+  setFlagsFromString('--no-parallel-scavenge');
+  if (args[0] === 'serve') startEarly('nfs-server', 'rpc', 'ip-tcp', 'nfs-client');
+  const { parseFlags } = await import('./flags.js');
+  const request = await parseFlags(args, VERSION);
   if (!request) return 0;
   if ('serve' in request) return (await import('./serve.js')).serve(request.serve, screen);
   return (await import('./boot.js')).boot(request.boot, screen);

@@ -4,7 +4,7 @@
  */
 import { closeSync, openSync, writevSync } from 'node:fs';
 import { errorCode, LispmError, systemErrorWords } from '../base/errors.js';
-import { IS_STREAM, PEER, PORT, type Pool } from '../xdr/pool.js';
+import { IS_STREAM, LOCAL, PEER, PORT, type Pool } from '../xdr/pool.js';
 import type { Endpoint } from './endpoint.js';
 import { LAST_FRAGMENT, MARK_BYTES } from './record-marking.js';
 
@@ -44,7 +44,8 @@ export class Capture {
   packet(slot: number, endpoint: Endpoint, direction: 'in' | 'out'): void {
     const pool = this.#pool;
     const peer = { number: pool.get(slot, PEER), port: pool.get(slot, PORT) };
-    const [from, to] = direction === 'in' ? [peer, endpoint.local] : [endpoint.local, peer];
+    const local = { number: endpoint.local.number || pool.get(slot, LOCAL), port: endpoint.local.port };
+    const [from, to] = direction === 'in' ? [peer, local] : [local, peer];
     const payload = pool.packet(slot);
     if (!pool.get(slot, IS_STREAM)) {
       const header = portsHeader(UDP_HEADER, from, to);

@@ -83,7 +83,7 @@ export class Connections {
     const isShort = this.#router.pool.use().some(({ inUse, total }) => inUse >= total * UNFINISHED_SHARE);
     for (const connection of this.#open) {
       const patience = isShort && connection.holdsSlots && !connection.caller ? STALL_UNDER_PRESSURE_MS : STALL_MS;
-      if (this.now - connection.stalledSince > patience) {
+      if (connection.stalledFor(this.now) > patience) {
         connection.expel(`it left a record half sent, or a reply unread, for ${patience / 1000} seconds`, 'ETIMEDOUT');
       } else if (this.#isIdle(connection)) {
         connection.close();

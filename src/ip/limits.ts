@@ -4,6 +4,8 @@ export const PORTMAP_PORT = 111;
 
 /** The most that a UDP datagram holds. */
 export const MAX_DATAGRAM = 65_507;
+/** Asked of the system for each UDP socket. It may give less. */
+export const SOCKET_BUFFER_BYTES = 4 << 20;
 export const MAX_FRAGMENTS = 4096;
 export const MAX_CONNECTIONS = 1024;
 
@@ -26,7 +28,9 @@ export const ANNOUNCED_SHARE = 0.25;
 export const UNFINISHED_SHARE = 0.35;
 
 export const IDLE_CONNECTION_MS = 6 * 60_000;
-/** How long a record may stay half sent, or a reply unread. */
+/** A connection with a record half sent or a reply unread is stalled while it moves fewer bytes than this. */
+export const LEAST_PROGRESS = 16 << 10;
+/** How long it may stay so. */
 export const STALL_MS = 120_000;
 /** The same, while others are waiting for the slots. */
 export const STALL_UNDER_PRESSURE_MS = 4000;

@@ -3,13 +3,15 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
 import { errorCode, errorMessage, LispmError } from '../base/errors.js';
-import { broadcastAddress, localAddresses } from './local-addresses.js';
+import { broadcastAddress, localAddresses, OWN_NAME_ADDRESS } from './local-addresses.js';
 import { bindUdp } from './udp.js';
 
 /** Who takes a port's traffic. */
 export interface PortService {
   /** Called for each UDP socket of the port. What it returns must close the socket. */
   datagrams(socket: UdpSocket): { close(): void };
+  /** A socket that knows which address each datagram called, where the service can open one. */
+  addressedDatagrams?(address: string, port: number): { close(): void } | undefined;
   /** The socket arrives paused, and stays half open when the peer ends. */
   connection(socket: Socket): void;
 }
@@ -19,8 +21,8 @@ const TRIES_FOR_ANY_PORT = 20;
 
 /**
  * One port number, on both UDP and TCP. A UDP reply has to come from the address that was called, and Node.js
- * does not say which that was, so a port open to all addresses has a socket for each one. The wildcard socket
- * beside them takes broadcasts, and notices an address that is new.
+ * does not say which that was. So without a socket that does, a port open to all addresses has a socket for each
+ * one, and a wildcard socket beside them takes broadcasts and notices an address that is new.
  */
 export class ListeningPort {
   port: number;
@@ -78,16 +80,16 @@ export class ListeningPort {
 
   async #bind(): Promise<void> {
     this.port = ((await this.#listen(this.address)).address() as AddressInfo).port;
-    // Sockets that share a port cannot tell that another program has it, so the first one is always exclusive.
-    const exclusive = await bindUdp(this.address, this.port);
-    if (this.address === ANY_ADDRESS) {
-      exclusive.close();
-      (await this.#add(ANY_ADDRESS)).on('message', () => void this.#scan());
-      await this.#scan();
-    } else {
-      this.#sockets.set(this.address, this.#service.datagrams(exclusive));
+    const addressed = this.#service.addressedDatagrams?.(this.address, this.port);
+    if (addressed || this.address !== ANY_ADDRESS) {
+      this.#sockets.set(this.address, addressed ?? this.#service.datagrams(await bindUdp(this.address, this.port)));
       const broadcast = this.address === LOOPBACK ? undefined : broadcastAddress(this.address);
       if (broadcast) await this.#add(broadcast).catch(() => undefined);
+    } else {
+      // Sockets that share a port cannot tell that another program has it, so an exclusive one tries it first.
+      (await bindUdp(ANY_ADDRESS, this.port)).close();
+      (await this.#add(ANY_ADDRESS)).on('message', () => void this.#scan());
+      await this.#scan();
     }
   }
 
@@ -100,7 +102,7 @@ export class ListeningPort {
   async #scan(): Promise<void> {
     if (Date.now() - this.#scannedAt < RESCAN_MS) return;
     this.#scannedAt = Date.now();
-    for (const address of localAddresses()) {
+    for (const address of [...localAddresses(), OWN_NAME_ADDRESS]) {
       if (this.#servers.length > 0 && !this.#sockets.has(address)) await this.#add(address).catch(() => undefined);
     }
   }

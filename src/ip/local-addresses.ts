@@ -21,6 +21,9 @@ function linuxLocalRoutes(): string[] {
   }
 }
 
+/** Debian gives a machine's own name this address, which belongs to no interface. */
+export const OWN_NAME_ADDRESS = '127.0.1.1';
+
 /** This machine's IPv4 addresses. */
 export function localAddresses(): string[] {
   return [...new Set([...runningInterfaces().map(({ address }) => address), ...linuxLocalRoutes()])];

@@ -10,9 +10,9 @@ export const LAST_FRAGMENT = 0x80000000;
 export interface RecordSink {
   /**
    * A slot for at least the bytes that have `arrived`, and better for all those `announced`; or NO_SLOT to stop
-   * reading. `growing` says that a smaller one is held already.
+   * reading. `isWhole` says that they complete the record.
    */
-  admit(arrived: number, announced: number, growing: boolean): number;
+  admit(arrived: number, announced: number, isWhole: boolean): number;
   /** Takes over a slot that holds a whole record. */
   record(slot: number): void;
 }
@@ -82,7 +82,11 @@ export class RecordAssembler {
     const pool = this.#pool;
     const old = this.#slot;
     if (old !== NO_SLOT && pool.capacity(old) >= arrived) return true;
-    const slot = this.#sink.admit(arrived, this.#announced, old !== NO_SLOT);
+    const slot = this.#sink.admit(
+      arrived,
+      this.#announced,
+      arrived === this.#announced && (this.#mark & LAST_FRAGMENT) !== 0,
+    );
     if (slot === NO_SLOT) return false;
     if (old !== NO_SLOT) {
       copyBytes(pool.bytes.subarray(pool.offset(old), pool.offset(old) + this.#have), pool.bytes, pool.offset(slot));

@@ -4,7 +4,8 @@ import type { Log } from '../base/log.js';
 import { type BusMemory, Lane, openPool, STATIONS, type StationId } from '../bus/bus.js';
 import { Pump } from '../bus/pump.js';
 import { copyBytes } from '../xdr/cursor.js';
-import { END, ENDPOINT, IS_STREAM, NO_SLOT, PEER, type Pool, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, type Pool, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { datagramAccount } from './accounts.js';
 import { Cable, isPerfect, type NetworkConditions } from './conditions.js';
 import { Counters } from './counters.js';
 import type { Endpoint } from './endpoint.js';
@@ -19,7 +20,7 @@ export interface ClientActivity {
 /** Sees each packet as it passes. */
 export type Tap = (slot: number, endpoint: Endpoint, direction: 'in' | 'out') => void;
 
-/** A stream that gathers the replies of one batch into one write. */
+/** A socket that gathers the packets of one batch into one system call. */
 export interface Flushable {
   flush(): void;
 }
@@ -45,7 +46,7 @@ export class Router {
   onSent: () => void = () => undefined;
   readonly #lanes: Record<StationId, Lane>;
   readonly #allLanes: Lane[];
-  readonly #pump: Pump;
+  readonly pump: Pump;
   readonly #endpoints = new Map<number, Endpoint>();
   readonly #clients = new Map<number, { calls: number }>();
   readonly #unflushed: Flushable[] = [];
@@ -63,7 +64,7 @@ export class Router {
     const lanes = STATIONS.map((id) => [id, new Lane(bus, this.pool, id, 'network')] as const);
     this.#lanes = Object.fromEntries(lanes) as Record<StationId, Lane>;
     this.#allLanes = lanes.map(([, lane]) => lane);
-    this.#pump = new Pump(bus.doorbells['ip-tcp'], {
+    this.pump = new Pump(bus.doorbells['ip-tcp'], {
       isWaiting: () => this.#allLanes.some((lane) => !lane.isEmpty),
       drain: () => this.drain(),
     });
@@ -127,6 +128,29 @@ export class Router {
     return slot;
   }
 
+  /** Copies a datagram into the pool and routes it, or drops it. `local` is the address that it was sent to. */
+  receiveDatagram(endpoint: Endpoint, datagram: Uint8Array, peer: number, port: number, local: number): void {
+    const pool = this.pool;
+    const account = datagramAccount(peer, port);
+    // Port 0 cannot be answered.
+    const slot = this.isUp && port !== 0 ? this.admit(datagram.length, account, endpoint) : NO_SLOT;
+    if (slot === NO_SLOT) {
+      this.counters.drops++;
+      return;
+    }
+    const start = pool.offset(slot);
+    copyBytes(datagram, pool.bytes, start);
+    pool.set(slot, START, start);
+    pool.set(slot, END, start + datagram.length);
+    pool.set(slot, ENDPOINT, endpoint.id);
+    pool.set(slot, PEER, peer);
+    pool.set(slot, PORT, port);
+    pool.set(slot, LOCAL, local);
+    pool.set(slot, IS_STREAM, 0);
+    pool.set(slot, REPLY_ACCOUNT, account + 1);
+    this.receive(slot, endpoint);
+  }
+
   /** Takes over a slot that an endpoint has filled. */
   receive(slot: number, endpoint: Endpoint): void {
     if (this.#cable) this.#carry(this.#cable, slot, (copy) => this.#arrive(copy, endpoint));
@@ -140,8 +164,8 @@ export class Router {
     if (wasOver) for (const lane of this.#allLanes) lane.nudge();
   }
 
-  flushAfterBatch(stream: Flushable): void {
-    this.#unflushed.push(stream);
+  flushAfterBatch(socket: Flushable): void {
+    this.#unflushed.push(socket);
   }
 
   /** Sends what the other threads have queued, and returns how many packets that was. */
@@ -160,7 +184,7 @@ export class Router {
   }
 
   #flush(): void {
-    for (let stream = this.#unflushed.pop(); stream; stream = this.#unflushed.pop()) stream.flush();
+    for (let socket = this.#unflushed.pop(); socket; socket = this.#unflushed.pop()) socket.flush();
     this.onSent();
   }
 
@@ -179,7 +203,7 @@ export class Router {
     } else if (this.takesCalls) {
       this.#countCall(pool.get(slot, PEER));
       (this.#routes.get(pool.view.getInt32(start + PROGRAM_AT)) ?? this.#lanes.rpc).send(slot);
-      this.#pump.expect();
+      this.pump.expect();
     } else {
       this.#drop(slot);
     }

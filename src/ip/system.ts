@@ -1,16 +1,19 @@
 /** The IP-TCP system: the control API of the thread that owns every socket. */
+import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StationId } from '../bus/bus.js';
 import type { Thread } from '../bus/thread.js';
 import { datagramAccount } from './accounts.js';
+import { BatchedUdpEndpoint } from './batched-udp.js';
 import { type NetworkConditions, PERFECT_NETWORK } from './conditions.js';
 import { Connections } from './connections.js';
 import type { Counters } from './counters.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './dial.js';
-import type { Endpoint, EndpointFault } from './endpoint.js';
+import { type Endpoint, type EndpointFault, socketAddress } from './endpoint.js';
 import { PORTMAP_PORT } from './limits.js';
 import { ListeningPort, type PortService } from './listening-port.js';
 import { Observers, type TraceSink } from './observers.js';
+import { Poller } from './poller.js';
 import { type ClientActivity, Router } from './router.js';
 import { UdpEndpoint } from './udp.js';
 
@@ -26,6 +29,8 @@ export interface InterfaceStatistics {
   counters: Counters;
   connections: number;
   clients: ClientActivity[];
+  /** Milliseconds that the IP-TCP thread has been at work. */
+  busy: number;
 }
 
 /** What IP-TCP asks of a thread that has dialled. */
@@ -41,6 +46,7 @@ export class IpTcp {
   readonly #connections: Connections;
   readonly #observers: Observers;
   readonly #ports = new Map<number, ListeningPort>();
+  readonly #poller = Poller.open(() => this.#router.pump.isDueNextTurn);
   readonly #rpcService: PortService;
 
   constructor(thread: Thread, router: Router) {
@@ -51,7 +57,10 @@ export class IpTcp {
     this.#observers = new Observers(router, host.tracePackets);
     this.#rpcService = {
       datagrams: (socket) => new UdpEndpoint(router, socket),
-      connection: (socket) => void this.#connections.add(socket),
+      addressedDatagrams: (address, port) =>
+        this.#poller && new BatchedUdpEndpoint(router, this.#poller, socketAddress(address, port)),
+      // One that was reset before it was accepted can still be read, but no longer says whose it is.
+      connection: (socket) => void (socket.remoteAddress ? this.#connections.add(socket) : socket.destroy()),
     };
     thread.switchboard.onHangUp((peer) => {
       for (const endpoint of router.endpoints) if (endpoint.caller === peer) endpoint.close();
@@ -120,7 +129,12 @@ export class IpTcp {
   }
 
   interfaceStatistics(): InterfaceStatistics {
-    return { counters: this.#router.counters, connections: this.#connections.count, clients: this.#router.clients };
+    return {
+      counters: this.#router.counters,
+      connections: this.#connections.count,
+      clients: this.#router.clients,
+      busy: performance.eventLoopUtilization().active - (this.#poller?.asleep ?? 0),
+    };
   }
 
   /** The first step of a halt. */

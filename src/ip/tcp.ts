@@ -4,7 +4,7 @@ import type { StationId } from '../bus/bus.js';
 import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
 import type { Connections } from './connections.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
-import { ANNOUNCED_SHARE } from './limits.js';
+import { ANNOUNCED_SHARE, LEAST_PROGRESS } from './limits.js';
 import { LAST_FRAGMENT, MARK_BYTES, RecordAssembler, type RecordSink } from './record-marking.js';
 import type { Flushable, Router } from './router.js';
 
@@ -29,6 +29,12 @@ function withReceiveBuffer(socket: Socket, onBytes: (bytes: Buffer, length: numb
   return new Socket({ handle, onread, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
 }
 
+/** Node.js tells of a write only when all of it has gone, which on a slow link takes long. Its handle knows more. */
+function bytesMoved(socket: Socket): number {
+  const handle = (socket as { _handle?: { bytesWritten?: number; writeQueueSize?: number } | null })._handle;
+  return socket.bytesRead + (handle?.bytesWritten ?? 0) - (handle?.writeQueueSize ?? 0);
+}
+
 export interface TcpCaller {
   station: StationId;
   onFault(fault: EndpointFault): void;
@@ -40,11 +46,11 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   readonly local: SocketAddress;
   readonly peer: SocketAddress;
   readonly account: number;
-  /** Times by the connections' clock: the last whole record, and the last progress of a record in or out. */
+  /** Times are by the connections' clock. */
   lastRecordAt: number | undefined;
   readonly openedAt: number;
-  #recordBeganAt = 0;
-  #sendProgressAt = 0;
+  #lastTick = 0;
+  #progress = { at: 0, bytes: 0 };
   readonly #router: Router;
   readonly #connections: Connections;
   readonly #socket: Socket;
@@ -66,7 +72,7 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     this.local = socketAddress(connected.localAddress, connected.localPort);
     this.peer = socketAddress(connected.remoteAddress, connected.remotePort);
     this.account = connections.accounts.open();
-    this.openedAt = connections.now;
+    this.openedAt = this.#progress.at = connections.now;
     this.#assembler = new RecordAssembler(router.pool, this);
     this.#socket = withReceiveBuffer(connected, (bytes, length) => this.#receive(bytes, length));
     this.#socket.setNoDelay(true).setKeepAlive(true, 60_000).resume();
@@ -90,32 +96,37 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     return this.#sending.length > 0;
   }
 
-  /** Since when the peer has kept slots from others, by not reading or by not finishing a record. */
-  get stalledSince(): number {
-    const receiving = this.#assembler.isMidRecord && !this.#unread ? this.#recordBeganAt : Number.POSITIVE_INFINITY;
-    return this.isSending ? Math.min(receiving, this.#sendProgressAt) : receiving;
+  /** For how long the peer has left a record half sent, or a reply unread, moving next to nothing. Asked each tick. */
+  stalledFor(now: number): number {
+    const isAwaited =
+      this.isSending || (this.#assembler.isMidRecord && !this.#unread && this.lastRecordAt !== this.#lastTick);
+    const bytes = bytesMoved(this.#socket);
+    if (!isAwaited || bytes - this.#progress.bytes >= LEAST_PROGRESS) this.#progress = { at: now, bytes };
+    this.#lastTick = now;
+    return now - this.#progress.at;
   }
 
   get holdsSlots(): boolean {
     return this.isSending || this.#assembler.holdsSlot;
   }
 
-  admit(arrived: number, announced: number, growing: boolean): number {
+  admit(arrived: number, announced: number, isWhole: boolean): number {
+    const growing = this.#assembler.holdsSlot;
     const router = this.#router;
     const { unfinished } = this.#connections;
     let slot = NO_SLOT;
-    if (arrived < announced) slot = router.admit(announced, this.account, this, growing, ANNOUNCED_SHARE);
-    if (slot === NO_SLOT && (arrived === announced || unfinished.allows(this.peer.number, arrived))) {
+    if (!isWhole) slot = router.admit(announced, this.account, this, growing, ANNOUNCED_SHARE);
+    if (slot === NO_SLOT && (isWhole || unfinished.allows(this.peer.number, arrived))) {
       slot = router.admit(arrived, this.account, this, growing);
     }
-    if (slot !== NO_SLOT) this.#holdUnfinished(arrived < announced ? router.pool.capacity(slot) : 0);
+    if (slot !== NO_SLOT) this.#holdUnfinished(isWhole ? 0 : router.pool.capacity(slot));
     return slot;
   }
 
   record(slot: number): void {
     const pool = this.#router.pool;
     this.#holdUnfinished(0);
-    this.lastRecordAt = this.#recordBeganAt = this.#connections.now;
+    this.lastRecordAt = this.#connections.now;
     pool.set(slot, ENDPOINT, this.id);
     pool.set(slot, PEER, this.peer.number);
     pool.set(slot, PORT, this.peer.port);
@@ -135,7 +146,7 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
       this.#socket.cork();
       this.#router.flushAfterBatch(this);
     }
-    if (this.#sending.push(slot) === 1) this.#sendProgressAt = this.#connections.now;
+    this.#sending.push(slot);
     this.#socket.write(pool.bytes.subarray(start, pool.get(slot, END)), this.#onWritten);
   }
 
@@ -154,7 +165,6 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
         return false;
       }
       this.#unread = undefined;
-      this.#recordBeganAt = this.#connections.now;
       this.#socket.resume();
     }
     if (!this.#peerHasFinished) return true;
@@ -191,7 +201,6 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   }
 
   #receive(bytes: Buffer, length: number): void {
-    if (!this.#assembler.isMidRecord) this.#recordBeganAt = this.#connections.now;
     const taken = this.#feed(bytes, length);
     if (taken === length) return;
     this.#unread = Buffer.from(bytes.subarray(taken, length));
@@ -211,7 +220,6 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
 
   readonly #onWritten = (): void => {
     const slot = this.#sending.shift();
-    this.#sendProgressAt = this.#connections.now;
     if (slot !== undefined) this.#router.sent(slot);
   };
 }

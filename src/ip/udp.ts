@@ -3,15 +3,11 @@ import { once } from 'node:events';
 import { addressNumber, formatAddress, isLoopback } from '../base/address.js';
 import { errorCode } from '../base/errors.js';
 import type { StationId } from '../bus/bus.js';
-import { copyBytes } from '../xdr/cursor.js';
-import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
-import { datagramAccount } from './accounts.js';
+import { PEER, PORT } from '../xdr/pool.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
+import { SOCKET_BUFFER_BYTES } from './limits.js';
 import { addressFacing, localAddresses } from './local-addresses.js';
 import type { Router } from './router.js';
-
-/** Asked of the system, which may give less. */
-const SOCKET_BUFFER_BYTES = 4 << 20;
 
 /** Every address here is numeric already. The default look-up would cost each send a turn of the event loop. */
 const lookup: SocketOptions['lookup'] = (address, _options, found) => found(null, address, 4);
@@ -89,27 +85,14 @@ export class UdpEndpoint implements Endpoint {
   }
 
   #receive(datagram: Buffer, from: RemoteInfo): void {
-    const router = this.#router;
-    const pool = router.pool;
     const peer = addressNumber(from.address) | 0;
-    const account = datagramAccount(peer, from.port);
-    // Port 0 cannot be answered.
-    const slot = router.isUp && from.port !== 0 ? router.admit(datagram.length, account, this) : NO_SLOT;
-    if (slot === NO_SLOT) {
-      router.counters.drops++;
-      return;
-    }
-    const start = pool.offset(slot);
-    copyBytes(datagram, pool.bytes, start);
-    pool.set(slot, START, start);
-    pool.set(slot, END, start + datagram.length);
-    pool.set(slot, ENDPOINT, this.id);
-    pool.set(slot, PEER, peer);
-    pool.set(slot, PORT, from.port);
-    pool.set(slot, LOCAL, this.#hearsBroadcasts ? addressFacing(peer) : this.local.number);
-    pool.set(slot, IS_STREAM, 0);
-    pool.set(slot, REPLY_ACCOUNT, account + 1);
-    router.receive(slot, this);
+    this.#router.receiveDatagram(
+      this,
+      datagram,
+      peer,
+      from.port,
+      this.#hearsBroadcasts ? addressFacing(peer) : this.local.number,
+    );
   }
 
   #textOf(peer: number): string {

@@ -308,6 +308,6 @@ export class Machine {
       ['ip-tcp', () => network.stop()],
     ];
     const living = steps.filter(([id]) => this.loader.threads.worker(id));
-    return [...living.map(([, step]) => step), () => this.login.close()];
+    return [...living.map(([, step]) => step), () => this.files.close(), () => this.login.close()];
   }
 }

@@ -46,7 +46,12 @@ export class NetworkInterface {
       conditions: this.#conditions,
       tracing: this.#tracing,
       captureFile: this.#capture?.file,
-      ...((await this.#network?.interfaceStatistics()) ?? { counters: new Counters(), connections: 0, clients: [] }),
+      ...((await this.#network?.interfaceStatistics()) ?? {
+        counters: new Counters(),
+        connections: 0,
+        clients: [],
+        busy: 0,
+      }),
     };
   }
 

@@ -36,6 +36,7 @@ export class Ports {
   readonly #portmapper: Link<Portmapper>;
   readonly #log: Log;
   readonly #programs = new Map<StationId, ServedProgram[]>();
+  readonly #servedByAnother = new Map<number, boolean>();
   readonly #serial = new Serial();
   #status: PortStatus | undefined;
 
@@ -67,8 +68,12 @@ export class Ports {
     if (station !== 'rpc') await this.announce();
   }
 
-  isServedByAnother(program: number): Promise<boolean> {
-    return this.#portmapper.isServedByAnother(program, this.#options.portmapPort === undefined);
+  /** The first answer stands, so that a restarted thread serves what it served before. */
+  async isServedByAnother(program: number): Promise<boolean> {
+    const askSystem = this.#options.portmapPort === undefined;
+    const answer = this.#servedByAnother.get(program) ?? (await this.#portmapper.isServedByAnother(program, askSystem));
+    this.#servedByAnother.set(program, answer);
+    return answer;
   }
 
   /** Opens what is not yet open. The routes are set first, so that no early call is refused. */

@@ -36,6 +36,7 @@ export async function gatherStatistics(
   pool: Pool,
 ): Promise<MachineStatistics> {
   const unknown = (): undefined => undefined;
+  const network = await switchboard.link<IpTcp>('ip-tcp').interfaceStatistics().catch(unknown);
   const workers = loader.running.map(async (id): Promise<ThreadStatistics> => {
     const worker = loader.threads.worker(id);
     const rpc =
@@ -44,11 +45,10 @@ export async function gatherStatistics(
       id,
       name: THREAD_NAMES[id],
       threadId: worker?.threadId ?? -1,
-      busy: worker?.performance.eventLoopUtilization().active ?? 0,
+      busy: id === 'ip-tcp' ? (network?.busy ?? 0) : (worker?.performance.eventLoopUtilization().active ?? 0),
       rpc,
     };
   });
-  const network = await switchboard.link<IpTcp>('ip-tcp').interfaceStatistics().catch(unknown);
   const own: ThreadStatistics = {
     id: 'host',
     name: THREAD_NAMES.host,

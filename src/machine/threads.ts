@@ -1,5 +1,6 @@
 /** The worker threads of one machine: starting them, linking each to every other, and noticing when one dies. */
-import { MessageChannel, Worker } from 'node:worker_threads';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MessageChannel, type Worker } from 'node:worker_threads';
 import { transfer } from 'comlink';
 import { type BusMemory, threadNumber } from '../bus/bus.js';
 import type { Link, Switchboard } from '../bus/links.js';
@@ -7,13 +8,9 @@ import type { ThreadData, WiringApi } from '../bus/thread.js';
 import type { IpTcp } from '../ip/system.js';
 import type { Pool } from '../xdr/pool.js';
 import type { WorkerId } from './systems.js';
+import { takeWorker } from './workers.js';
 
-/** Most flags of the process, such as --eval, would stop a worker from starting. */
-const INHERITED_FLAGS = /^--(cpu-prof|heap-prof|enable-source-maps$)/;
-/** Packets live in the pool, so little survives a collection, and a small nursery keeps memory flat. */
-const YOUNG_GENERATION_MB = 12;
-/** Far above what a thread keeps. With a higher limit, V8 lets a heap grow to four times its live data. */
-const OLD_GENERATION_MB = 1024;
+const END_MS = 5000;
 
 export class Threads {
   readonly #bus: BusMemory;
@@ -37,14 +34,8 @@ export class Threads {
   /** The thread begins loading its code, which several can do at once. */
   spawn(id: WorkerId): void {
     const { port1, port2 } = new MessageChannel();
-    const workerData: ThreadData = { id, bus: this.#bus, hostPort: port2 };
-    const worker = new Worker(new URL(`../../workers/${id}.js`, import.meta.url), {
-      name: id,
-      workerData,
-      transferList: [port2],
-      execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
-      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },
-    });
+    const worker = takeWorker(id);
+    worker.postMessage({ id, bus: this.#bus, hostPort: port2 } satisfies ThreadData, [port2]);
     let cause: unknown;
     worker.on('error', (error) => {
       cause = error;
@@ -82,7 +73,9 @@ export class Threads {
       this.#wiring(peer)
         .disconnectThread(id)
         .catch(() => undefined);
-    await worker?.terminate();
+    // A thread that is stuck in a system call cannot be ended, and is left behind.
+    await Promise.race([worker?.terminate(), sleep(END_MS, undefined, { ref: false })]);
+    worker?.unref();
   }
 
   #forget(id: WorkerId, worker: Worker): boolean {

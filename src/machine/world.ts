@@ -9,6 +9,7 @@ import { Packr } from 'msgpackr';
 import { writeFileAtomically } from '../base/atomic-file.js';
 import { bytesToText, textToBytes } from '../base/bytes.js';
 import { errorMessage, LispmError } from '../base/errors.js';
+import { packageFile } from '../base/package.js';
 import { readLimitedFile } from '../base/text.js';
 import { Namespace } from '../namespace/namespace.js';
 import { Variables, type VariableValues } from '../namespace/variables.js';
@@ -54,7 +55,7 @@ const SIGNATURE = Buffer.concat([Buffer.of(0x84), packr.pack('format'), packr.pa
 const checksum = (bytes: Uint8Array): Buffer => createHash('sha256').update(bytes).digest();
 
 export function shippedWorld(machine: MachineType): string {
-  return fileURLToPath(new URL(`../../../images/${MACHINE_TYPES[machine].world}`, import.meta.url));
+  return fileURLToPath(packageFile(`images/${MACHINE_TYPES[machine].world}`));
 }
 
 /** The same world always gives the same bytes. */

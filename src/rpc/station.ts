@@ -167,12 +167,16 @@ export class Station {
   #drain(): number {
     const pool = this.#pool;
     let count = this.#dispatcher.resume();
+    let calls = 0;
     for (; count < BATCH; count++) {
       const slot = this.#lane.receive();
       if (slot === NO_SLOT) break;
-      if (pool.view.getInt32(pool.get(slot, START) + 4) === CALL) this.#dispatcher.receive(slot);
-      else this.#agents.wire.receive(slot);
+      const isCall = pool.view.getInt32(pool.get(slot, START) + 4) === CALL;
+      if (isCall) calls++;
+      (isCall ? this.#dispatcher : this.#agents.wire).receive(slot);
     }
+    // A client that has just been answered will soon call again.
+    if (calls > 0 && this.#dispatcher.isIdle) this.#pump.expect();
     return count;
   }
 }

@@ -1,5 +1,5 @@
 /** How a system that speaks RPC lives in its worker thread. */
-import { attachThread } from '../bus/thread.js';
+import { runThread, type Thread } from '../bus/thread.js';
 import { Settings, type SettingsSnapshot } from '../namespace/settings.js';
 import { Station, type StationStatistics } from './station.js';
 
@@ -28,7 +28,10 @@ export type Starter = (context: SystemContext) => object | Promise<object>;
 
 /** The body of a worker file. */
 export function runSystem(...starters: Starter[]): void {
-  const thread = attachThread();
+  runThread((thread) => offerSystem(thread, starters));
+}
+
+function offerSystem(thread: Thread, starters: Starter[]): void {
   const parts: { stop?(): unknown }[] = [];
   let station: Station;
   const load = async (settings: SettingsSnapshot, stateDirectory: string): Promise<void> => {

@@ -14,23 +14,37 @@ export type Struct<F> = Flat<
   }
 >;
 
-/**
- * A structure. Its methods are compiled here, once, into straight-line code: a loop over the members would be
- * shared by every structure, so V8 could neither inline a member's codec nor learn the object's shape.
- */
+/** A structure. Most of a protocol's are never used by a given thread, so each is compiled at its first use. */
 export function struct<const F extends Fields>(fields: F): Codec<Struct<F>> {
-  const members = Object.entries(fields).map(([name, codec], i) => {
-    // JavaScript moves such keys to the front, or takes them for the prototype.
-    if (/^\d+$|^__proto__$/.test(name)) throw new TypeError(`A member of a structure cannot be named ${name}.`);
-    return { key: JSON.stringify(name), codec, id: `member${i}` };
-  });
-  const least = members.reduce((sum, { codec }) => sum + codec.least, 0);
+  // JavaScript moves such keys to the front, or takes them for the prototype.
+  const misnamed = Object.keys(fields).find((name) => /^\d+$|^__proto__$/.test(name));
+  if (misnamed) throw new TypeError(`A member of a structure cannot be named ${misnamed}.`);
+  const members = Object.values(fields);
+  const compiled = (): Codec<Struct<F>> => Object.assign(codec, compile(fields));
+  const codec: Codec<Struct<F>> = {
+    least: members.reduce((sum, { least }) => sum + least, 0),
+    fixed: members.every(({ fixed }) => fixed),
+    size: (value) => compiled().size(value),
+    read: (reader) => compiled().read(reader),
+    write: (writer, value) => compiled().write(writer, value),
+  };
+  return codec;
+}
+
+/**
+ * A structure's methods as straight-line code. A loop over the members would be shared by every structure, so V8
+ * could neither inline a member's codec nor learn the object's shape.
+ */
+function compile(fields: Fields): object {
+  const members = Object.entries(fields).map(([name, codec], i) => ({
+    key: JSON.stringify(name),
+    codec,
+    id: `member${i}`,
+  }));
   const varying = members.filter(({ codec }) => !codec.fixed);
-  const fixedBytes = varying.reduce((sum, { codec }) => sum - codec.least, least);
+  const fixedBytes = members.reduce((sum, { codec }) => sum + (codec.fixed ? codec.least : 0), 0);
   const check = `if (typeof value !== 'object' || value === null) throw unfit(value, 'an object');`;
   const source = `return {
-    least: ${least},
-    fixed: ${varying.length === 0},
     size(value) {
       ${check}
       return ${fixedBytes}${varying.map(({ id, key }) => ` + ${id}.size(value[${key}])`).join('')};
@@ -66,12 +80,12 @@ export function union<
   const Default extends Fields | undefined = undefined,
 >(key: Key, discriminant: Codec<D>, arms: Arms, otherwise?: Default): Codec<Union<Key, D, Arms, Default>> {
   type Value = Union<Key, D, Arms, Default>;
-  const compile = (fields: Fields): Codec<Value> => {
+  const armWith = (fields: Fields): Codec<Value> => {
     if (key in fields) throw new TypeError(`An arm of a union has a member named like its discriminant, ${key}.`);
     return struct({ [key]: discriminant, ...fields }) as Codec<unknown> as Codec<Value>;
   };
-  const compiled = new Map(Object.entries(arms as Record<string, Fields>).map(([name, arm]) => [name, compile(arm)]));
-  const fallback = otherwise && compile(otherwise);
+  const compiled = new Map(Object.entries(arms as Record<string, Fields>).map(([name, arm]) => [name, armWith(arm)]));
+  const fallback = otherwise && armWith(otherwise);
   const armFor = (value: unknown): Codec<Value> => {
     const arm = compiled.get(typeof value === 'string' ? value : String(value)) ?? fallback;
     if (!arm) throw unfit(value, `a ${key} that the union has an arm for`);

@@ -68,13 +68,28 @@ describe('records that are announced and never finished', () => {
     await expectLargeEcho(port);
   });
 
-  test('are expelled once their host has had its share', async () => {
+  test.each([
+    ['half of one fragment', 0x80000000 + (1 << 20)],
+    ['a whole fragment that is not the last', 1 << 19],
+  ])('are expelled once their host has had its share: %s', async (_, mark) => {
     const { node, port } = await sampleNode();
-    const half = words(0x80000000 + (1 << 20), large.subarray(1 << 19));
+    const half = words(mark, large.subarray(1 << 19));
     for (const { socket } of await times(20, () => tcpPeer(port))) socket.write(half);
     await expect.poll(async () => (await node.machine.statistics()).pool.at(-1).inUse).toBe(17);
     await expectLargeEcho(port);
     await expect.poll(() => node.log.map(({ message }) => message).join()).toMatch(/half sent/);
+  });
+
+  test('are kept while they come slowly and steadily', async () => {
+    const { node, port } = await sampleNode();
+    const peers = await times(17, () => tcpPeer(port));
+    const record = fragment(rawCall({ program: PROGRAM, procedure: 1 }, counted(large)));
+    for (let at = 0; at < record.length; at += 80_000) {
+      for (const { socket } of peers) socket.write(record.subarray(at, at + 80_000));
+      await sleep(480);
+    }
+    for (const peer of peers) expect((await peer.next()).length).toBe(28 + large.length);
+    expect(node.log).toEqual([]);
   });
 });
 

@@ -89,6 +89,12 @@ describe.each(['udp', 'tcp'])('over %s, as RFC 5531 numbers them', (transport) =
   });
 });
 
+test('over TCP a call that is sent again on a new connection is known for what it is', async () => {
+  const call = rawCall({ xid: 99, program: PROGRAM, procedure: 2 }, 5);
+  const first = await (await tcpPeer(shared.port)).ask(call);
+  expect(await (await tcpPeer(shared.port)).ask(call)).toEqual(first);
+});
+
 test('values too long for a datagram are a SYSTEM_ERR, and the log says why', async () => {
   const peer = await udpPeer(shared.port);
   expect(wordsOf(await peer.ask(rawCall({ program: PROGRAM, procedure: 7 }, 70_000)))).toEqual([...ACCEPTED, 5]);

@@ -1,12 +1,14 @@
 /** The NFS Documentation system: every topic, found by name or by the words in it. */
+
 import { readdir, readFile } from 'node:fs/promises';
+import { packageFile } from '../../base/package.js';
 import type { Command } from '../command.js';
 import { textOf } from '../layout.js';
 import { pageTopics } from './page-topics.js';
 import { commandTopic, propertyTopics, variableTopics } from './table-topics.js';
 import { blockLines, type Topic } from './topic.js';
 
-const DOCS = new URL('../../../../docs/', import.meta.url);
+const DOCS = packageFile('docs/');
 
 /** It is written from the same tables that give us their topics directly. */
 const GENERATED_PAGE = 'reference.md';

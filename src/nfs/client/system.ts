@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { UnixCredential } from '../../rpc/call.js';
 import type { SystemContext } from '../../rpc/system.js';
-import { Layout } from './layout.js';
+import type { Layout } from './layout.js';
 import type { NameLookup } from './network.js';
-import { FileService, type Job } from './service.js';
+import type { FileService, Job } from './service.js';
 
 /** Name lookup has other sources to turn to, so it waits for only one retransmission. */
 const HOST_FILE_TIMEOUT_MS = 2500;
@@ -19,20 +19,32 @@ export interface NfsClientApi {
   stop(): Promise<void>;
 }
 
-export function startNfsClient(context: SystemContext): NfsClientApi {
+/** A node that only serves never uses its client, whose code is therefore loaded at the first call. */
+async function loadClient(context: SystemContext): Promise<{ layout: Layout; service: FileService }> {
+  const [{ Layout }, { FileService }] = await Promise.all([import('./layout.js'), import('./service.js')]);
   const layout = new Layout({
     settings: () => context.settings,
     agent: (host, transport, options) => context.agent(host, transport, options),
     reserve: (bytes) => context.reserve(bytes),
     names: context.link<NameLookup>('rpc'),
   });
-  const service = new FileService(() => layout);
+  return { layout, service: new FileService(() => layout) };
+}
+
+export function startNfsClient(context: SystemContext): NfsClientApi {
+  let loaded: ReturnType<typeof loadClient> | undefined;
+  const client = (): ReturnType<typeof loadClient> => {
+    loaded ??= loadClient(context);
+    return loaded;
+  };
   return {
-    perform: (job) => service.perform(job),
-    cancel: (id) => service.cancel(id),
-    readHostFile: (host, path, credential) =>
-      layout.readHostFile(host, path, { credential, timeout: HOST_FILE_TIMEOUT_MS }),
+    perform: async (job) => (await client()).service.perform(job),
+    cancel: async (id) => (await client()).service.cancel(id),
+    readHostFile: async (host, path, credential) =>
+      (await client()).layout.readHostFile(host, path, { credential, timeout: HOST_FILE_TIMEOUT_MS }),
     async stop() {
+      if (!loaded) return;
+      const { layout, service } = await loaded;
       await Promise.race([service.abandonAll(), sleep(TIDYING_PATIENCE_MS, undefined, { ref: false })]);
       await layout.servers.unmountAll();
     },

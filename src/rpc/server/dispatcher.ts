@@ -8,7 +8,7 @@ import { Reader } from '../../xdr/cursor.js';
 import { END, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, RPC_VERSION } from '../message.js';
 import { CredentialReader } from './credentials.js';
-import { callChecksum, callKey, NOT_SEEN } from './duplicate-cache.js';
+import { callChecksum, NOT_SEEN } from './duplicate-cache.js';
 import type { Programs } from './programs.js';
 import { Replier } from './replier.js';
 import { ServedCall } from './served-call.js';
@@ -111,7 +111,7 @@ export class Dispatcher {
 
   #runOnce(call: ServedCall, reader: Reader): boolean {
     const cache = call.procedure.cache;
-    const key = callKey(call.xid, call.peer, call.port);
+    const key = call.cacheKey;
     const checksum = callChecksum(reader.view, reader.at, reader.end, call.peer, call.credential?.uid ?? -1);
     const earlier = cache.find(key, checksum);
     if (earlier === NOT_SEEN) {

@@ -4,7 +4,7 @@ import { MARK_BYTES } from '../../ip/record-marking.js';
 import { Writer, XdrError } from '../../xdr/cursor.js';
 import { END, NO_SLOT, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, refusalHeader, replyHeader, SUCCESS_HEADER_BYTES, writeSuccessHeader } from '../message.js';
-import { callKey, NOT_SEEN } from './duplicate-cache.js';
+import { NOT_SEEN } from './duplicate-cache.js';
 import { allocateReply, type ServedCall } from './served-call.js';
 
 export class Replier {
@@ -62,8 +62,7 @@ export class Replier {
   /** Frees what a call took for a reply that will not be sent. */
   cancel(call: ServedCall): void {
     if (call.replySlot !== NO_SLOT) this.#pool.release(call.replySlot);
-    if (call.cacheEntry !== NOT_SEEN)
-      call.procedure.cache.forget(call.cacheEntry, callKey(call.xid, call.peer, call.port));
+    if (call.cacheEntry !== NOT_SEEN) call.procedure.cache.forget(call.cacheEntry, call.cacheKey);
   }
 
   #open(slot: number): Writer {
@@ -75,7 +74,7 @@ export class Replier {
     if (call.cacheEntry !== NOT_SEEN) {
       const { start, at, bytes } = this.#writer;
       const reply = new Uint8Array(bytes.buffer, start, at - start);
-      call.procedure.cache.finish(call.cacheEntry, callKey(call.xid, call.peer, call.port), reply);
+      call.procedure.cache.finish(call.cacheEntry, call.cacheKey, reply);
     }
     this.#send(call.slot, call.replySlot);
   }

@@ -15,7 +15,7 @@ import {
 } from '../../xdr/pool.js';
 import type { Call, Transport, UnixCredential } from '../call.js';
 import { SUCCESS_HEADER_BYTES } from '../message.js';
-import { NOT_SEEN } from './duplicate-cache.js';
+import { callKey, NOT_SEEN } from './duplicate-cache.js';
 import type { Procedure } from './programs.js';
 
 /** Thrown through a handler when the pool has no room for its reply. The call is run again later. */
@@ -63,6 +63,11 @@ export class ServedCall implements Call {
 
   get localAddress(): string {
     return formatAddress(this.#local);
+  }
+
+  /** A TCP client that reconnects to send a call again may do so from another port. */
+  get cacheKey(): number {
+    return callKey(this.xid, this.peer, this.transport === 'tcp' ? 0 : this.port);
   }
 
   get maxValueBytes(): number {

@@ -1,0 +1,61 @@
+/**
+ * Linux's C library, through the optional package koffi. Everything works without it, more slowly and without
+ * special files. Set LISPM_NO_FFI=1 to do without.
+ */
+import { createRequire } from 'node:module';
+import { getSystemErrorName } from 'node:util';
+
+export type Foreign = (...args: unknown[]) => number;
+
+export interface Ffi {
+  func(name: string, result: string, parameters: string[]): Foreign;
+  errno(): number;
+  /** The last failure, shaped like a system error of Node.js. */
+  error(syscall: string): Error;
+  /** Where a view's memory is. Only a buffer that is shared, or not small, stays there. */
+  address(view: Uint8Array): number;
+  /** This thread's `uv_loop_t`. */
+  eventLoop(): bigint;
+}
+
+/** The part of koffi that is used here. Its own types are absent wherever it is not installed. */
+interface Koffi {
+  load(library: null): Pick<Ffi, 'func'>;
+  errno(): number;
+  address(view: Uint8Array): bigint;
+  node: { env: unknown };
+}
+
+let loaded: { ffi: Ffi | undefined } | undefined;
+
+/** Undefined without koffi, and on any system but Linux on x64 or arm64, whose numbers and layouts we know. */
+export function ffi(): Ffi | undefined {
+  loaded ??= { ffi: load() };
+  return loaded.ffi;
+}
+
+function load(): Ffi | undefined {
+  const { arch, platform, env } = process;
+  if (platform !== 'linux' || (arch !== 'x64' && arch !== 'arm64') || env.LISPM_NO_FFI) return undefined;
+  try {
+    const koffi: Koffi = createRequire(import.meta.url)('koffi');
+    const library = koffi.load(null);
+    return {
+      func: (name, result, parameters) => library.func(name, result, parameters),
+      errno: () => koffi.errno(),
+      error(syscall) {
+        const errno = -koffi.errno();
+        const code = getSystemErrorName(errno);
+        return Object.assign(new Error(`${code}: ${syscall} failed`), { code, errno, syscall });
+      },
+      address: (view) => Number(koffi.address(view)),
+      eventLoop() {
+        const loop = new BigUint64Array(1);
+        library.func('napi_get_uv_event_loop', 'int', ['void *', 'void *'])(koffi.node.env, loop);
+        return loop[0] as bigint;
+      },
+    };
+  } catch {
+    return undefined;
+  }
+}
