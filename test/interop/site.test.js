@@ -210,6 +210,7 @@ testWith(
       `${YP_FOLDER}; echo 'domain yosemite server 127.0.0.1' > /run/yp.conf; ypbind -f /run/yp.conf; rpc.statd --no-notify`,
     );
     const theirs = async () => (await host.sh('rpcinfo -p 127.0.0.1')).match(/^.* (100007|100024) .*$/gm);
+    await until('ypbind and statd to register', async () => (await theirs())?.length === 8);
     const before = await theirs();
     const server = await host.serve([host.directory(), '--nis-domain', 'yosemite']);
     await server.waitFor(/its own statd.*its own ypbind/s);

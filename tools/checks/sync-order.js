@@ -7,8 +7,9 @@ const SYNCS = ['fsync', 'fdatasync'];
 const SENDS = ['sendmsg', 'sendmmsg', 'sendto'];
 const DATA_SYNC = 1;
 
+// The limit on strings is also strace's limit on arrays, and one sendmmsg has up to 32 replies.
 export const straceInto = (file) => [
-  ...['strace', '--seccomp-bpf', '-f', '-qq', '-y', '-xx', '-s', '8', '-o', file],
+  ...['strace', '--seccomp-bpf', '-f', '-qq', '-y', '-xx', '-s', '32', '-o', file],
   ...['-e', `trace=${[...WRITES, ...SYNCS, ...SENDS]}`],
 ];
 
@@ -59,7 +60,7 @@ export function brokenPromises(trace, promises) {
   return promises.filter(({ xid, path, data }) => {
     const file = `<${Buffer.from(path).toString('hex')}>`;
     const [write] = find(WRITES, file, `"${data}"`);
-    const [reply] = find(SENDS, `"${xid.toString(16).padStart(8, '0')}00000001"`);
+    const [reply] = find(SENDS, `"${xid.toString(16).padStart(8, '0')}00000001`);
     return !find(SYNCS, file).some((sync) => write?.ended < sync.began && sync.ended < reply?.began);
   });
 }

@@ -18,7 +18,7 @@ export function parseHostPattern(text: string): HostPattern {
   if (text === '*') return { kind: 'anyone' };
   if (text.length > MAX_HOST_NAME) return invalid(`a host's name is over ${MAX_HOST_NAME} characters long`);
   if (text.startsWith('@')) return invalid(`netgroups such as ${text} are not supported; list the hosts instead`);
-  if (isIPv6(text.replace(/\/\d+$/, '').replace(/^\[(.*)\]$/, '$1'))) return { kind: 'ipv6' };
+  if (text.includes(':') && isIPv6(text.replace(/\/\d+$/, '').replace(/^\[(.*)\]$/, '$1'))) return { kind: 'ipv6' };
   if (/^[\d./]+$/.test(text)) return parseNetwork(text);
   if (/^[\p{L}\d_][\p{L}\d_.-]*$/u.test(text)) return { kind: 'name', name: text };
   if (/^([\w.*?-]|\[!?[\w-]+\])+$/.test(text) && /[*?[]/.test(text)) {
