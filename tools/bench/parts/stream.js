@@ -13,7 +13,7 @@ const STREAMS = [
 ];
 
 /** Adds the bytes of a heap profile to `sites`, by the function that allocated them. */
-function tally({ callFrame: { functionName, url }, selfSize, children }, sites = {}) {
+function tally({ callFrame: { functionName, url }, selfSize, children }, sites = Object.create(null)) {
   const site = `${functionName || 'anonymous'} ${url.split('/').at(-1)}`.trim();
   if (selfSize > 0) sites[site] = (sites[site] ?? 0) + selfSize;
   for (const child of children) tally(child, sites);
