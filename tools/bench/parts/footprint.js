@@ -8,6 +8,9 @@ import { NFS } from '../../raw/programs.js';
 import { median, secondsFor } from '../rounds.js';
 import { usage } from '../usage.js';
 
+/** V8 shrinks each heap a few times in its first idle half minute. */
+const SETTLING_MS = 30_000;
+
 export const newFolder = () => mkdtempSync(`${process.cwd()}/export-`);
 
 async function answers() {
@@ -45,7 +48,7 @@ export async function footprint({ rounds, seconds }) {
   const startUp = await medianStartUp(exported, rounds);
   const idleSeconds = 5 * seconds;
   return withServer(exported, async (server) => {
-    await sleep(idleSeconds * 1000);
+    await sleep(SETTLING_MS);
     const before = server.usage();
     await sleep(idleSeconds * 1000);
     const { megabytes, cpuSeconds } = server.usage();
