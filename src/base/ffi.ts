@@ -4,6 +4,9 @@
  */
 import { createRequire } from 'node:module';
 import { getSystemErrorName } from 'node:util';
+import { shielded } from './shield.js';
+
+export const O_CLOEXEC = 0o2000000;
 
 export type Foreign = (...args: unknown[]) => number;
 
@@ -30,7 +33,7 @@ let loaded: { ffi: Ffi | undefined } | undefined;
 
 /** Undefined without koffi, and on any system but Linux on x64 or arm64, whose numbers and layouts we know. */
 export function ffi(): Ffi | undefined {
-  loaded ??= { ffi: load() };
+  loaded ??= { ffi: shielded(load) };
   return loaded.ffi;
 }
 
@@ -40,8 +43,9 @@ function load(): Ffi | undefined {
   try {
     const koffi: Koffi = createRequire(import.meta.url)('koffi');
     const library = koffi.load(null);
+    const func: Ffi['func'] = (name, result, parameters) => shielded(() => library.func(name, result, parameters));
     return {
-      func: (name, result, parameters) => library.func(name, result, parameters),
+      func,
       errno: () => koffi.errno(),
       error(syscall) {
         const errno = -koffi.errno();
@@ -51,7 +55,7 @@ function load(): Ffi | undefined {
       address: (view) => Number(koffi.address(view)),
       eventLoop() {
         const loop = new BigUint64Array(1);
-        library.func('napi_get_uv_event_loop', 'int', ['void *', 'void *'])(koffi.node.env, loop);
+        func('napi_get_uv_event_loop', 'int', ['void *', 'void *'])(koffi.node.env, loop);
         return loop[0] as bigint;
       },
     };

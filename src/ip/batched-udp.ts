@@ -4,7 +4,7 @@
  */
 import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
-import type { Ffi, Foreign } from '../base/ffi.js';
+import { type Ffi, type Foreign, O_CLOEXEC } from '../base/ffi.js';
 import { Retry } from '../bus/retry.js';
 import { LOCAL, PEER, PORT, START } from '../xdr/pool.js';
 import type { Endpoint, SocketAddress } from './endpoint.js';
@@ -18,7 +18,6 @@ const DATAGRAM_ROOM = 64 << 10;
 
 const SOCK_DGRAM = 2;
 const O_NONBLOCK = 0o4000;
-const O_CLOEXEC = 0o2000000;
 const IPPROTO_IP = 0;
 const SOL_SOCKET = 1;
 const SO_SNDBUF = 7;

@@ -1,6 +1,7 @@
 /** Who is logged in. Passwords stay here, in the host thread, and go only to the disk pool to be hashed. */
 import { LispmError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { Serial } from '../base/serial.js';
 import { DiskPool } from '../bus/disk-pool.js';
 import type { Link } from '../bus/links.js';
 import { UnixNameLookupAccessPath } from '../names/access-path.js';
@@ -40,7 +41,7 @@ interface Session {
   /** By host and hash. A check that failed is not kept, so the next use of the host asks again. */
   readonly checks: Map<string, Promise<void>>;
   /** Checks take turns, so that two prompts never share the terminal. */
-  lastCheck: Promise<unknown>;
+  readonly turns: Serial;
 }
 
 export class Login {
@@ -93,9 +94,9 @@ export class Login {
     const key = `${check.host}:${check.hash}`;
     let outcome = session.checks.get(key);
     if (!outcome) {
-      outcome = session.lastCheck.then(() => this.#check(session, check));
+      outcome = session.turns.run(() => this.#check(session, check));
       session.checks.set(key, outcome);
-      session.lastCheck = outcome.catch(() => session.checks.delete(key));
+      outcome.catch(() => session.checks.delete(key));
     }
     await outcome;
   }
@@ -139,7 +140,7 @@ function locked(user: string, host: string, field: string): LispmError {
 }
 
 function newSession(user: string, options: LoginOptions): Session {
-  return { user, options, accepted: new Set(), checks: new Map(), lastCheck: Promise.resolve() };
+  return { user, options, accepted: new Set(), checks: new Map(), turns: new Serial() };
 }
 
 async function passwordFor({ user, options }: Session, host: string): Promise<string | undefined> {

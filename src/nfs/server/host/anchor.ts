@@ -7,11 +7,11 @@ import { constants as os } from 'node:os';
 import { dirname } from 'node:path';
 import { bytesToText, hostPath } from '../../../base/bytes.js';
 import { errorCode } from '../../../base/errors.js';
+import { O_CLOEXEC } from '../../../base/ffi.js';
 import { AT_FDCWD, type Libc, libc } from '../../../base/libc.js';
 import { type FileStatus, fromStats, statusAt, statx } from './status.js';
 
 const O_PATH = 0o10000000;
-const O_CLOEXEC = 0o2000000;
 /** Opens a file of any type without touching it: Linux only. */
 export const HOLD_ONLY = O_PATH | fs.constants.O_NOFOLLOW;
 
