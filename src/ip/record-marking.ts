@@ -62,6 +62,20 @@ export class RecordAssembler {
     return at;
   }
 
+  /** The place in its slot for the rest of the fragment in progress, if at least `least` bytes are due and fit. */
+  vacancy(least: number): Buffer | undefined {
+    const pool = this.#pool;
+    const slot = this.#slot;
+    if (slot === NO_SLOT || this.#announced - this.#have < least || pool.capacity(slot) < this.#announced) return;
+    return pool.bytes.subarray(pool.offset(slot) + this.#have, pool.offset(slot) + this.#announced);
+  }
+
+  /** Takes `count` bytes that were put straight at the start of the vacancy. */
+  filled(count: number): void {
+    this.#have += count;
+    if (this.#have === this.#announced) this.#endFragment();
+  }
+
   /** Gives up the record in progress. */
   abandon(): void {
     if (this.#slot !== NO_SLOT) this.#pool.release(this.#slot);

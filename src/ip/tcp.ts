@@ -10,22 +10,30 @@ import type { Flushable, Router } from './router.js';
 
 /** Every connection reads into this one buffer, and copies from it to slots before the next read. */
 const receiveBuffer = Buffer.allocUnsafeSlow(256 << 10);
+/** This much of a record is worth a read of its own, straight into its slot. */
+const LEAST_DIRECT_READ = 128 << 10;
+/** One long record tends to follow another, so only its first bytes are then read into the buffer. */
+const headBuffer = receiveBuffer.subarray(0, 4096);
 
 /**
- * Moves a connection that has not been read yet to a socket that reads into `receiveBuffer`. Node.js offers
+ * Moves a connection that has not been read yet to a socket that reads where `nextBuffer` says. Node.js offers
  * `onread` only when a socket is constructed, and would otherwise allocate a buffer for every read.
  */
-function withReceiveBuffer(socket: Socket, onBytes: (bytes: Buffer, length: number) => void): Socket {
+function readingInto(
+  socket: Socket,
+  nextBuffer: () => Buffer,
+  onBytes: (bytes: Buffer, length: number) => void,
+): Socket {
   const holder = socket as unknown as { _handle?: object | null };
   const handle = holder._handle;
   if (!handle) return socket.on('data', (bytes: Buffer) => onBytes(bytes, bytes.length));
   holder._handle = null;
   socket.destroy();
-  const callback = (length: number): boolean => {
-    onBytes(receiveBuffer, length);
+  const callback = (length: number, bytes: Uint8Array): boolean => {
+    onBytes(bytes as Buffer, length);
     return true;
   };
-  const onread: OnReadOpts = { buffer: receiveBuffer, callback };
+  const onread: OnReadOpts = { buffer: nextBuffer, callback };
   return new Socket({ handle, onread, allowHalfOpen: true, readable: true, writable: true } as SocketConstructorOpts);
 }
 
@@ -60,6 +68,8 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   #unread: Buffer | undefined;
   /** The size of the slot that holds a record not yet whole, or 0. */
   #unfinishedSize = 0;
+  /** The part of a slot that the socket reads into next, if it does. */
+  #vacancy: Buffer | undefined;
   #corked = false;
   #peerHasFinished = false;
   #fault: EndpointFault = 'EOF';
@@ -74,7 +84,11 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     this.account = connections.accounts.open();
     this.openedAt = this.#progress.at = connections.now;
     this.#assembler = new RecordAssembler(router.pool, this);
-    this.#socket = withReceiveBuffer(connected, (bytes, length) => this.#receive(bytes, length));
+    this.#socket = readingInto(
+      connected,
+      () => this.#nextBuffer(),
+      (bytes, length) => this.#receive(bytes, length),
+    );
     this.#socket.setNoDelay(true).setKeepAlive(true, 60_000).resume();
     this.#socket.on('error', (error) => {
       this.#fault = errorCode(error) ?? 'EIO';
@@ -200,7 +214,19 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     this.#unfinishedSize = size;
   }
 
+  #nextBuffer(): Buffer {
+    const wasDirect = this.#vacancy !== undefined;
+    // Bytes that wait come before any that are read from now on.
+
+    this.#vacancy = this.#unread ? undefined : this.#assembler.vacancy(wasDirect ? 1 : LEAST_DIRECT_READ);
+    return this.#vacancy ?? (wasDirect ? headBuffer : receiveBuffer);
+  }
+
   #receive(bytes: Buffer, length: number): void {
+    if (bytes === this.#vacancy && this.#router.isUp) {
+      this.#assembler.filled(length);
+      return;
+    }
     const taken = this.#feed(bytes, length);
     if (taken === length) return;
     this.#unread = Buffer.from(bytes.subarray(taken, length));

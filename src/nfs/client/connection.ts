@@ -18,7 +18,8 @@ const JUKEBOX_PATIENCE_MS = 600_000;
 const MAX_UDP_DATA = 32 << 10;
 /** A burst of this much fits the socket buffer that systems give by default. */
 const UDP_BYTES_IN_FLIGHT = 128 << 10;
-const TCP_BYTES_IN_FLIGHT = 8 << 20;
+/** About what systems let TCP have on its way. More only waits at the server: 8 MiB doubles NFS-Ganesha's work. */
+const TCP_BYTES_IN_FLIGHT = 3 << 20;
 const MOST_CALLS_IN_FLIGHT = { udp: 8, tcp: 32 };
 
 const CODES: Partial<Record<Failure, string>> = {
