@@ -1,5 +1,6 @@
 // Interleaved measurement, so that a drift in the machine's speed falls on every contender alike.
 import { execFileSync } from 'node:child_process';
+import { rmSync } from 'node:fs';
 
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
@@ -14,6 +15,16 @@ export async function secondsFor(work) {
 
 /** Writes out what earlier runs left in the page cache, which would otherwise slow the next. */
 export const settleDisk = () => execFileSync('sync', ['--file-system', '/var/tmp']);
+
+/**
+ * Fills and frees the page cache, just before a run that will need that much of it. A virtual machine gives
+ * free pages back to its host within seconds, and getting them again can take ten times as long as the copy.
+ */
+export function warmMemory(folder, megabytes) {
+  const file = `${folder}/warming`;
+  execFileSync('dd', ['if=/dev/zero', `of=${file}`, 'bs=1M', `count=${Math.ceil(megabytes)}`, 'status=none']);
+  rmSync(file);
+}
 
 function summary(samples) {
   const medians = Object.keys(samples[0]).map((key) => [key, median(samples.map((sample) => sample[key]))]);

@@ -1,7 +1,7 @@
 // Whole jobs through the Linux client, on NFS 3.
 import { makeTree } from '../../checks/tree.js';
 import { bootLinux } from '../../lab/guest.js';
-import { interleave, secondsFor } from '../rounds.js';
+import { interleave, secondsFor, warmMemory } from '../rounds.js';
 import { GANESHA, withServers } from '../servers.js';
 
 export const HOURS = 4 * 3600;
@@ -36,7 +36,10 @@ export function jobs({ servers: which, wanted, rounds, size }) {
     for (const [title, command] of work.filter(([title]) => wanted(title))) {
       const contenders = servers.map(({ name, guest, exported }) => [
         name,
-        () => timeInMount(guest, exported, command(`new-${++serial}`)),
+        () => {
+          warmMemory(source, 2 * megabytes);
+          return timeInMount(guest, exported, command(`new-${++serial}`));
+        },
       ]);
       const results = await interleave(title, Object.fromEntries(contenders), rounds);
       rows.push({ title, targets: { [GANESHA]: 1 }, results });
