@@ -25,6 +25,8 @@ const ROWS = [
 }));
 
 async function measure(server, load, seconds) {
+  // Without a lead-in, a run that follows another on the same server is about 5% faster than one that does not.
+  await server.nfsload(load, seconds / 4);
   const before = server.usage();
   const { calls, rate, p99 } = await server.nfsload(load, seconds);
   const { cpuSeconds, megabytes } = server.usage();
