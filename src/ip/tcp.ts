@@ -217,7 +217,6 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   #nextBuffer(): Buffer {
     const wasDirect = this.#vacancy !== undefined;
     // Bytes that wait come before any that are read from now on.
-
     this.#vacancy = this.#unread ? undefined : this.#assembler.vacancy(wasDirect ? 1 : LEAST_DIRECT_READ);
     return this.#vacancy ?? (wasDirect ? headBuffer : receiveBuffer);
   }
