@@ -113,25 +113,22 @@ fuzz(
   'damaged calls crash no thread and leak no slot',
   async (settings) => {
     const { node, port, seen } = await sampleNode();
-    const [victim, witness] = [await tcpPeer(port), await tcpPeer(port)];
+    const victim = await tcpPeer(port);
+    const lastReply = rawSuccess(77, counted('the end of a batch'));
     const batches = fc.asyncProperty(
       fc.array(damagedBytes(calls), { minLength: 100, maxLength: 100 }),
       async (batch) => {
         for (const call of batch) await victim.send(call);
-        expect(await witness.ask(rawCall({ program: PROGRAM }))).toEqual(rawSuccess(1));
-        victim.arrived.length = 0;
+        await victim.send(rawCall({ xid: 77, program: PROGRAM, procedure: 1 }, counted('the end of a batch')));
+        let reply;
+        do reply = await victim.next();
+        while (!reply.equals(lastReply));
+        // Damage turns some calls into `hold`. Left unanswered, they would stop the connection from being read.
+        for (const answer of seen.held.splice(0)) answer(0);
       },
     );
     await fc.assert(batches, settings);
-    await expect
-      .poll(
-        () => {
-          for (const answer of seen.held) answer(0);
-          return slotsInUse(node);
-        },
-        { timeout: 20_000 },
-      )
-      .toBe(0);
+    await expect.poll(() => slotsInUse(node), { timeout: 20_000 }).toBe(0);
     expect(node.log.filter(({ event }) => event === 'thread')).toEqual([]);
   },
   { runs: 30, cost: 100 },
