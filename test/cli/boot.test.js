@@ -14,7 +14,7 @@ describe('commands', () => {
   test('run from the boot file and then from -c, and only their output is printed', async () => {
     const file = fileWith('; A 3600 needs both.\nload system ip-tcp\n\nLOAD SYSTEM Network RPC\n');
     const args = ['boot', '--machine', '3600', '-c', 'Load System RPC', '--boot-file', file];
-    expect(await runLispm(args, { env: { ...process.env, FORCE_COLOR: '1' } })).toMatchObject({
+    expect(await runLispm(args, { env: { ...process.env, NO_COLOR: undefined, FORCE_COLOR: '1' } })).toMatchObject({
       status: 0,
       stdout: 'Loaded IP-TCP.\nLoaded RPC.\nRPC is already loaded.\n',
       stderr: '',

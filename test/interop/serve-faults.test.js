@@ -7,7 +7,11 @@ import { brokenPromises, straceInto } from '../../tools/checks/sync-order.js';
 import { seed } from '../support/fuzz.js';
 import { describeWith, hostForTest, startHost, testWith } from '../support/lab.js';
 
-const MEMORY_CAP = 768 << 20;
+/** Node.js 24 sets this aside for each thread's code. It stays unused, yet counts as data. */
+const CODE_RANGE = Number.parseInt(process.versions.node, 10) >= 24 ? 512 << 20 : 0;
+/** The host, four systems and the disk pool. */
+const MOST_THREADS = 1 + 4 + 4;
+const MEMORY_CAP = (768 << 20) + MOST_THREADS * CODE_RANGE;
 
 describeWith(['host'], 'a server under a memory cap', () => {
   let host;

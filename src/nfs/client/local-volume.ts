@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { bytesToText, hostPath, textToBytes } from '../../base/bytes.js';
+import { utimesSeconds } from '../../base/file-time.js';
 import { LOCAL_HOST } from '../../pathname/index.js';
 import { typeOfMode } from '../protocol/index.js';
 import { ignoring, localRefusal, refusal } from './errors.js';
@@ -25,8 +26,6 @@ import {
 const CHUNK_BYTES = 1 << 20;
 const LONGEST_TURN_MS = 20;
 const UNCHANGED_ID = -1;
-/** `fs.utimes` rounds down, so that half of all microsecond values would land one too low. */
-const HALF_MICROSECOND = 0.5e-6;
 
 const fdatasync = promisify(fs.fdatasync);
 
@@ -80,11 +79,16 @@ function find(place: Place<string>): Found<string> | undefined {
   return stats && { handle: handleOf(place), attributes: attributesOf(stats) };
 }
 
+function timeToSet(milliseconds: number): number | Date {
+  // A negative number would be taken for now.
+  if (milliseconds < 0) return new Date(milliseconds);
+  const microseconds = Math.round(milliseconds * 1000);
+  return utimesSeconds(Math.floor(microseconds / 1e6), microseconds % 1e6);
+}
+
 function setTimes(path: string | Buffer, atimeMs: number | undefined, mtimeMs: number | undefined): void {
   const old = fs.statSync(path);
-  // A negative number would be taken for now.
-  const time = (ms: number): number | Date => (ms < 0 ? new Date(ms) : ms / 1000 + HALF_MICROSECOND);
-  fs.utimesSync(path, time(atimeMs ?? old.atimeMs), time(mtimeMs ?? old.mtimeMs));
+  fs.utimesSync(path, timeToSet(atimeMs ?? old.atimeMs), timeToSet(mtimeMs ?? old.mtimeMs));
 }
 
 export const localVolume: Volume<string> = {

@@ -12,7 +12,8 @@ test('without koffi all works but MKNOD, and times keep their microseconds', asy
   ok(await nfs.write(file, 'text'));
   for (const microseconds of [0, 1, 7, 123_457, 999_999]) {
     const time = { seconds: 1_700_000_000, nanoseconds: microseconds * 1000 };
-    expect((await nfs.set(file, { mtime: { how: 'client', time } })).change.after.mtime).toEqual(time);
+    const { seconds, nanoseconds } = (await nfs.set(file, { mtime: { how: 'client', time } })).change.after.mtime;
+    expect([seconds, Math.floor(nanoseconds / 1000)]).toEqual([time.seconds, microseconds]);
   }
   expect(fs.readFileSync(path('f'), 'utf8')).toBe('text');
   const what = { type: 'fifo', attributes: settable3() };

@@ -2,6 +2,7 @@
 import * as fs from 'node:fs';
 import { hostPath } from '../../../base/bytes.js';
 import { errorCode } from '../../../base/errors.js';
+import { utimesSeconds } from '../../../base/file-time.js';
 import { libc } from '../../../base/libc.js';
 import { type Device, type FileType, type Time3, TYPE_BITS } from '../../protocol/index.js';
 import { Refusal } from '../failure.js';
@@ -54,7 +55,7 @@ function timespec(time: NewTime | undefined): bigint[] {
 
 /** Node.js keeps whole microseconds, and rounds down a fraction that a double holds just short. */
 function inSeconds(time: NewTime): number {
-  return time === 'now' ? Date.now() / 1000 : time.seconds + (Math.floor(time.nanoseconds / 1000) + 0.5) / 1e6;
+  return time === 'now' ? Date.now() / 1000 : utimesSeconds(time.seconds, Math.floor(time.nanoseconds / 1000));
 }
 
 export function changeTimes(anchor: Anchor, atime: NewTime | undefined, mtime: NewTime | undefined): void {
