@@ -2,6 +2,7 @@ import { createSocket, type RemoteInfo, type Socket, type SocketOptions } from '
 import { once } from 'node:events';
 import { addressNumber, formatAddress, isLoopback } from '../base/address.js';
 import { errorCode } from '../base/errors.js';
+import { beforeEnding } from '../base/shield.js';
 import type { StationId } from '../bus/bus.js';
 import { PEER, PORT } from '../xdr/pool.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
@@ -12,8 +13,28 @@ import type { Router } from './router.js';
 /** Every address here is numeric already. The default look-up would cost each send a turn of the event loop. */
 const lookup: SocketOptions['lookup'] = (address, _options, found) => found(null, address, 4);
 
+let openSockets: Set<Socket> | undefined;
+
+/** Node.js aborts the process if a datagram arrives just as its thread is ended. */
+function closeBeforeEnding(socket: Socket): void {
+  if (!openSockets) beforeEnding(closeOpenSockets);
+  openSockets ??= new Set();
+  openSockets.add(socket.once('close', () => openSockets?.delete(socket)));
+}
+
+function closeOpenSockets(): void {
+  for (const socket of openSockets ?? []) {
+    try {
+      socket.close();
+    } catch {
+      // It was closed in this turn of the event loop, and has not yet said so.
+    }
+  }
+}
+
 export async function bindUdp(address: string, port: number, shared = false): Promise<Socket> {
   const socket = createSocket({ type: 'udp4', lookup, reuseAddr: shared });
+  closeBeforeEnding(socket);
   try {
     const listening = once(socket, 'listening');
     socket.bind(port, address);
