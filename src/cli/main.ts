@@ -1,4 +1,6 @@
 #!/usr/bin/env node
+import { closeSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import { setFlagsFromString } from 'node:v8';
 import { errorCode, errorMessage } from '../base/errors.js';
 import { StdioScreen } from '../listener/terminal/stdio-screen.js';
@@ -25,6 +27,12 @@ async function main(): Promise<number> {
 
 // A reader that has gone is no reason for a stack trace. Those who must stop for it listen too.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => undefined);
+
+// Node.js restores each terminal's modes as it exits, and crashes if the terminal has gone but is still open.
+const terminals = [0, 1, 2].filter(isatty);
+process.once('exit', () => {
+  for (const fd of terminals) if (!isatty(fd)) closeSync(fd);
+});
 
 const status = await main().catch((error: unknown) => {
   screen.complain(`lispm: ${errorMessage(error)}`, 'bad');

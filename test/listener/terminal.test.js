@@ -46,6 +46,15 @@ describeWith(['tmux'], 'the Listener, in a pseudo-terminal', () => {
     await terminal.shows(/\[status 0\]/);
   });
 
+  test('halts, and does not crash, when the terminal goes away', async () => {
+    const status = join(scratchFolder(), 'status');
+    const noteStatus = ['sh', '-c', 'trap : HUP; "$@"; echo $? > "$0"', status];
+    const terminal = await openTerminal([...noteStatus, ...LISPM, ...nodeFlags()]);
+    await terminal.shows(PROMPT);
+    await terminal.hangUp();
+    await expect.poll(() => readFileSync(status, 'utf8'), { timeout: 30_000 }).toBe('0\n');
+  });
+
   test('remembers commands between runs, but neither shows nor keeps a password', async () => {
     const state = scratchFolder();
     const first = await openListener({ state, commands: ['Create Namespace Object User MWRA'] });

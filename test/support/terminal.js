@@ -27,6 +27,8 @@ export async function openTerminal(command, env = {}) {
     type: (text) => tmux('send-keys', '-l', '--', text),
     /** Keys by tmux's names: Up, C-c. */
     press: (...keys) => tmux('send-keys', ...keys),
+    /** As when its window is closed. */
+    hangUp: () => tmux('respawn-pane', '-k', 'cat'),
     /** Waits for the screen to match, and returns it. */
     shows: (pattern) =>
       vi.waitFor(
