@@ -33,7 +33,8 @@ export async function decode(host, file, displayFilter, names) {
   // A client's reserved port may be the well-known port of another protocol, so try RPC first.
   const preferences = ['udp', 'tcp'].flatMap((transport) => ['-o', `${transport}.try_heuristic_first:TRUE`]);
   const fields = names.flatMap((name) => ['-e', name]);
-  const filter = `(${displayFilter}) && !icmp`;
+  // Our own marks come from any port, and from a few are taken for a malformed packet of that port's protocol.
+  const filter = `(${displayFilter}) && !icmp && !(udp.dstport == 9)`;
   const text = await host.sh(['tshark', '-n', '-r', file, ...preferences, '-Y', filter, '-T', 'fields', ...fields]);
   return text
     .split('\n')
