@@ -2,6 +2,7 @@
  * Reading and changing directories. A call that was sent twice may fail just because its first sending worked, on a
  * server that has restarted or remembers no replies. Each change here looks before it believes such a failure.
  */
+import { setTimeout as sleep } from 'node:timers/promises';
 import { forEachAtOnce } from './concurrency.js';
 import { badReply, hasCode, ignoring, refusal } from './errors.js';
 import type { Found, Item, Listed, Page, Place, Request } from './volume.js';
@@ -9,6 +10,8 @@ import type { Found, Item, Listed, Page, Place, Request } from './volume.js';
 const MAX_DIRECTORY_ENTRIES = 1_000_000;
 const MAX_LISTED_NAME = 1024;
 const MOST_RESTARTS = 3;
+const MOST_TRIES_OF_A_PAGE = 20;
+const LONGEST_PAUSE_MS = 20;
 
 /** A name in a directory. */
 export interface Slot {
@@ -48,20 +51,37 @@ export async function list(directory: Item, detailed: boolean, request: Request)
     const impossible = named.filter(({ name }) => !isPossibleName(name)).map(({ name }) => name);
     return { entries: named.filter(({ name }) => isPossibleName(name)), impossible };
   }
-  throw refusal('EIO', 'the directory keeps changing while it is being listed');
+  throw keepsChanging();
+}
+
+function keepsChanging(): Error {
+  return refusal('EIO', 'the directory keeps changing while it is being listed');
 }
 
 function isPossibleName(name: string): boolean {
   return /^[^/\0]+$/.test(name);
 }
 
-async function readPages({ volume, handle }: Item, detailed: boolean, request: Request): Promise<Listed[]> {
+/** Ganesha answers NOENT for the whole page when one of its names goes while it is being read. */
+async function readPage(directory: Item, from: Page['next'], detailed: boolean, request: Request): Promise<Page> {
+  const { volume, handle } = directory;
+  for (let tries = 0; tries < MOST_TRIES_OF_A_PAGE; tries++) {
+    const page = await volume.readdir(handle, from, detailed, request).catch(ignoring('ENOENT'));
+    if (page) return page;
+    if ((await volume.getattr(handle, request)).nlink === 0) throw refusal('ENOENT');
+    await sleep(Math.random() * LONGEST_PAUSE_MS);
+  }
+  throw keepsChanging();
+}
+
+async function readPages(directory: Item, detailed: boolean, request: Request): Promise<Listed[]> {
+  const { volume } = directory;
   const entries = new Map<string, Listed>();
   const cookies = new Set<number | bigint | undefined>([0, undefined]);
   let from: Page['next'];
   let barrenPages = 0;
   do {
-    const page = await volume.readdir(handle, from, detailed, request);
+    const page = await readPage(directory, from, detailed, request);
     const known = entries.size;
     for (const { name, found } of page.entries) {
       if (name.length > MAX_LISTED_NAME) throw badReply(volume.host, `lists a name of ${name.length} characters`);

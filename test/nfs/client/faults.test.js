@@ -130,6 +130,58 @@ describe('a server that is merely difficult', () => {
   });
 });
 
+describe.each(['V3', 'V2'])('on %s, a directory that changes while it is listed', (host) => {
+  const NAMES = ['a', 'b', 'c'];
+  const list = () => files.readdir(`${host}:${disk}`);
+  /** One name to a page, with `trick` played on the later pages. */
+  const afterFirstPage = (trick) => (args, passOn) => {
+    const short = async () => {
+      const values = await passOn();
+      return { ...values, entries: values.entries.slice(0, 1), eof: values.entries.length <= 1 };
+    };
+    return called('readdir').length === 1 ? short() : trick(args, short);
+  };
+
+  beforeEach(() => plant(disk, Object.fromEntries(NAMES.map((name) => [name, '']))));
+
+  test('has the page that failed asked for again, and no other', async () => {
+    between.tricks.readdir = afterFirstPage(times(5, failing('NOENT')));
+    expect((await list()).sort()).toEqual(NAMES);
+    const [first, ...later] = called('readdir');
+    const fromTheStart = later.filter(({ xid, args }) => xid !== first.xid && args.cookie === first.args.cookie);
+    expect(fromTheStart).toEqual([]);
+  });
+
+  test('is not said to be missing when it never holds still', async () => {
+    between.tricks.readdir = failing('NOENT');
+    await expect(list()).rejects.toMatchObject({ code: 'EIO', message: expect.stringContaining('keeps changing') });
+  });
+
+  test('is missing once it has been removed', async () => {
+    between.tricks.readdir = () => {
+      fs.rmSync(disk, { recursive: true, force: true });
+      return { status: 'NOENT' };
+    };
+    await expect(list()).rejects.toMatchObject({ code: 'ENOENT' });
+  });
+
+  test('is missing when the server still knows it, but it has no links', async () => {
+    between.tricks.readdir = failing('NOENT');
+    between.tricks.getattr = async (_, passOn) => {
+      const values = await passOn();
+      return { ...values, attributes: { ...values.attributes, nlink: 0 } };
+    };
+    await expect(list()).rejects.toMatchObject({ code: 'ENOENT' });
+  });
+
+  if (host === 'V3') {
+    test('is listed afresh when the server disowns a cookie', async () => {
+      between.tricks.readdir = afterFirstPage(times(2, failing('BAD_COOKIE')));
+      expect((await list()).sort()).toEqual(NAMES);
+    });
+  }
+});
+
 describe('a write that fails leaves the old file whole, and nothing else', () => {
   beforeEach(() => {
     plant(disk, { f: 'old' });
