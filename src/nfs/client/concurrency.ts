@@ -23,6 +23,13 @@ export function forEachAtOnce<T>(items: readonly T[], work: (item: T) => Promise
   return inLanes(items.length, FILES_AT_ONCE, (index) => work(items[index] as T));
 }
 
+const LONGEST_PAUSE_MS = 30;
+
+/** A pause before another try. Its length is random, so that those who got in each other's way fall out of step. */
+export function giveWay(): Promise<void> {
+  return sleep(Math.random() * LONGEST_PAUSE_MS);
+}
+
 /** Stops waiting when the signal fires. The work itself goes on. */
 export function abortable<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   if (!signal) return work;

@@ -2,8 +2,7 @@
  * Reading and changing directories. A call that was sent twice may fail just because its first sending worked, on a
  * server that has restarted or remembers no replies. Each change here looks before it believes such a failure.
  */
-import { setTimeout as sleep } from 'node:timers/promises';
-import { forEachAtOnce } from './concurrency.js';
+import { forEachAtOnce, giveWay } from './concurrency.js';
 import { badReply, hasCode, ignoring, refusal } from './errors.js';
 import type { Found, Item, Listed, Page, Place, Request } from './volume.js';
 
@@ -11,7 +10,6 @@ const MAX_DIRECTORY_ENTRIES = 1_000_000;
 const MAX_LISTED_NAME = 1024;
 const MOST_RESTARTS = 3;
 const MOST_TRIES_OF_A_PAGE = 20;
-const LONGEST_PAUSE_MS = 20;
 
 /** A name in a directory. */
 export interface Slot {
@@ -69,7 +67,7 @@ async function readPage(directory: Item, from: Page['next'], detailed: boolean, 
     const page = await volume.readdir(handle, from, detailed, request).catch(ignoring('ENOENT'));
     if (page) return page;
     if ((await volume.getattr(handle, request)).nlink === 0) throw refusal('ENOENT');
-    await sleep(Math.random() * LONGEST_PAUSE_MS);
+    await giveWay();
   }
   throw keepsChanging();
 }

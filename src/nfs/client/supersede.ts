@@ -2,8 +2,8 @@
  * Giving a finished file its name, and keeping what had that name before. NFS has no lock that every server offers,
  * but LINK fails if its name is taken, and that is enough for two writers never to lose each other's version.
  */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { numbered, splitNumber } from '../../pathname/index.js';
+import { giveWay } from './concurrency.js';
 import { createHardLink, isSameFile, lookUp, removeFile, rename, type Slot } from './directory.js';
 import { FileError, hasCode, ignoring, refusal } from './errors.js';
 import type { Generations } from './generations.js';
@@ -11,7 +11,6 @@ import type { Item, Request } from './volume.js';
 
 /** How long a writer that has made its backup may take over its rename, before it is taken for dead. */
 const OTHER_WRITER_PATIENCE_MS = 8000;
-const LONGEST_PAUSE_MS = 30;
 const MOST_ROUNDS = 2000;
 
 /** Once begun, this work is not given up half way, so its calls have no signal. */
@@ -124,7 +123,7 @@ async function replace(file: Named, destiny: Destiny): Promise<void> {
   for (let round = 0; round < MOST_ROUNDS; round++) {
     if (await tryToReplace(file, destiny, watch)) return;
     destiny.generations.forget();
-    await sleep(Math.random() * LONGEST_PAUSE_MS);
+    await giveWay();
   }
   throw contended();
 }
