@@ -3,7 +3,7 @@ import { transfer } from 'comlink';
 import { errorCode } from '../base/errors.js';
 import type { Link } from '../bus/links.js';
 import type { Settings } from '../namespace/settings.js';
-import type { OperationArguments, OperationName, OperationResult } from '../nfs/client/operations.js';
+import type { OperationArguments, OperationName, OperationResult } from '../nfs/client/operations/operations.js';
 import type { FileService, Job } from '../nfs/client/service.js';
 import { AbortError } from '../rpc/errors.js';
 

@@ -3,10 +3,10 @@ import { constants } from 'node:fs';
 import { Readable, type Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import type { NamesApi } from '../names/api.js';
-import type { CopyReport } from '../nfs/client/copy.js';
-import { FileError, ignoring } from '../nfs/client/errors.js';
-import type { OpenFlags } from '../nfs/client/open-file.js';
-import type { Changes, DiskUsage } from '../nfs/client/volume.js';
+import type { CopyReport } from '../nfs/client/operations/copy.js';
+import type { OpenFlags } from '../nfs/client/operations/open-file.js';
+import { FileError, ignoring } from '../nfs/client/volume/errors.js';
+import type { Changes, DiskUsage } from '../nfs/client/volume/volume.js';
 import type { ExportEntry } from '../nfs/protocol/index.js';
 import {
   asDirectory,

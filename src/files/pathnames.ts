@@ -3,7 +3,7 @@ import { LispmError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_FILE_BYTES } from '../base/text.js';
 import { attributeValues } from '../namespace/object.js';
 import type { Settings } from '../namespace/settings.js';
-import { FileError } from '../nfs/client/errors.js';
+import { FileError } from '../nfs/client/volume/errors.js';
 import {
   childOf,
   formatPathname,

@@ -1,7 +1,7 @@
-export type { CopyReport } from '../nfs/client/copy.js';
-export { FileError } from '../nfs/client/errors.js';
-export type { OpenFlags } from '../nfs/client/open-file.js';
-export type { DiskUsage } from '../nfs/client/volume.js';
+export type { CopyReport } from '../nfs/client/operations/copy.js';
+export type { OpenFlags } from '../nfs/client/operations/open-file.js';
+export { FileError } from '../nfs/client/volume/errors.js';
+export type { DiskUsage } from '../nfs/client/volume/volume.js';
 export { PathnameError } from '../pathname/index.js';
 export type { FileHandle } from './file-handle.js';
 export type { CopyFileOptions, Files, ReaddirOptions, WriteFileOptions } from './files.js';

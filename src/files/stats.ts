@@ -1,4 +1,4 @@
-import type { Attributes } from '../nfs/client/volume.js';
+import type { Attributes } from '../nfs/client/volume/volume.js';
 import { type FileType, TYPE_BITS } from '../nfs/protocol/common.js';
 
 class Typed {

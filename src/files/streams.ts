@@ -1,7 +1,7 @@
 /** Streams over an open file. Each message to the NFS Client is a large block, which it moves many calls at a time. */
 import { Readable, Writable } from 'node:stream';
 import { asBuffer } from '../base/bytes.js';
-import type { OpenFlags } from '../nfs/client/open-file.js';
+import type { OpenFlags } from '../nfs/client/operations/open-file.js';
 import { type Encoded, wholeNumber } from './arguments.js';
 import type { Abortable } from './dispatcher.js';
 import type { FileHandle } from './file-handle.js';

@@ -57,7 +57,7 @@ describe('merging', () => {
     ['local:', 'LOCAL:/home/me/foo.lisp'],
     ['~/', 'ENIAC:~/foo.lisp'],
     ['~kim/../x', 'ENIAC:~kim/../x'],
-    ['~draft', 'ENIAC:/u0/mwra/~draft'],
+    ['~temporary', 'ENIAC:/u0/mwra/~temporary'],
     ['192.0.2.7:/x/**', '192.0.2.7:/x/**/*'],
   ])('%s', (input, merged) => expect(merge(input, 'eniac:/u0/mwra/foo.lisp')).toBe(merged));
 

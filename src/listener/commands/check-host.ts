@@ -1,7 +1,7 @@
 import { errorMessage, LispmError } from '../../base/errors.js';
 import type { NamesApi } from '../../names/api.js';
-import type { HostCheck, Verdict } from '../../nfs/client/check.js';
-import { abortable } from '../../nfs/client/concurrency.js';
+import type { HostCheck, Verdict } from '../../nfs/client/operations/check.js';
+import { abortable } from '../../nfs/client/volume/concurrency.js';
 import { type Command, type CommandContext, defineCommand, fill, host, styled } from '../define.js';
 
 type Check = (name: string, context: CommandContext) => Promise<Verdict>;

@@ -1,8 +1,8 @@
 /** The commands that look at files. */
 
-import { abortable } from '../../nfs/client/concurrency.js';
-import { FileError } from '../../nfs/client/errors.js';
-import type { Description } from '../../nfs/client/inquiries.js';
+import type { Description } from '../../nfs/client/operations/inquiries.js';
+import { abortable } from '../../nfs/client/volume/concurrency.js';
+import { FileError } from '../../nfs/client/volume/errors.js';
 import type { FileType } from '../../nfs/protocol/index.js';
 import { formatPathname, isWild, literalPathname, type Pathname } from '../../pathname/index.js';
 import {

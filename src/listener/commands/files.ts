@@ -1,8 +1,8 @@
 /** The commands that change files. */
 import { LispmError } from '../../base/errors.js';
 import type { OwnerKind } from '../../files/owners.js';
-import { abortable } from '../../nfs/client/concurrency.js';
-import { PROGRESS } from '../../nfs/client/progress.js';
+import { abortable } from '../../nfs/client/volume/concurrency.js';
+import { PROGRESS } from '../../nfs/client/volume/progress.js';
 import {
   asDirectory,
   asFile,

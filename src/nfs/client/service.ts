@@ -1,10 +1,10 @@
 /** Runs operations for another thread. An AbortSignal cannot cross threads, so each has an id to cancel it by. */
 import { setMaxListeners } from 'node:events';
 import { LispmError } from '../../base/errors.js';
-import type { Layout } from './layout.js';
-import { OpenFiles } from './open-file.js';
-import { type OperationName, operationsOn } from './operations.js';
-import { Task } from './task.js';
+import { OpenFiles } from './operations/open-file.js';
+import { type OperationName, operationsOn } from './operations/operations.js';
+import type { Layout } from './paths/layout.js';
+import { Task } from './paths/task.js';
 
 export interface Job {
   readonly id: number;

@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { UnixCredential } from '../../rpc/call.js';
 import type { SystemContext } from '../../rpc/system.js';
-import type { Layout } from './layout.js';
-import type { NameLookup } from './network.js';
+import type { Layout } from './paths/layout.js';
+import type { NameLookup } from './remote/network.js';
 import type { FileService, Job } from './service.js';
 
 /** Name lookup has other sources to turn to, so it waits for only one retransmission. */
@@ -21,7 +21,7 @@ export interface NfsClientApi {
 
 /** A node that only serves never uses its client, whose code is therefore loaded at the first call. */
 async function loadClient(context: SystemContext): Promise<{ layout: Layout; service: FileService }> {
-  const [{ Layout }, { FileService }] = await Promise.all([import('./layout.js'), import('./service.js')]);
+  const [{ Layout }, { FileService }] = await Promise.all([import('./paths/layout.js'), import('./service.js')]);
   const layout = new Layout({
     settings: () => context.settings,
     agent: (host, transport, options) => context.agent(host, transport, options),

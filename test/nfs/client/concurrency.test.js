@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { firstToSucceed, inLanes } from '#src/nfs/client/concurrency.js';
-import { Window } from '#src/nfs/client/window.js';
+import { Window } from '#src/nfs/client/remote/window.js';
+import { firstToSucceed, inLanes } from '#src/nfs/client/volume/concurrency.js';
 
 const never = () => new Promise(() => {});
 

@@ -133,7 +133,7 @@ describe('finding the server', () => {
 
   test('a halt unmounts, and removes a file that was never finished', async () => {
     const client = await startClient({ SUN: { server: between } });
-    await (await client.files.open('sun:/home/kim/draft', 'w')).write('half');
+    await (await client.files.open('sun:/home/kim/temporary', 'w')).write('half');
     between.calls = [];
     await client.halt();
     expect(between.calls.filter(({ name }) => name === 'umnt').map(({ args }) => args)).toEqual(['/']);

@@ -1,9 +1,9 @@
 import * as fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { lookUp } from '#src/nfs/client/directory.js';
-import { Generations } from '#src/nfs/client/generations.js';
-import { localVolume } from '#src/nfs/client/local-volume.js';
-import { install } from '#src/nfs/client/supersede.js';
+import { lookUp } from '#src/nfs/client/volume/directory.js';
+import { Generations } from '#src/nfs/client/volume/generations.js';
+import { localVolume } from '#src/nfs/client/volume/local-volume.js';
+import { install } from '#src/nfs/client/volume/supersede.js';
 import { plant, survey } from '../../support/file-scenarios.js';
 import { scratchFolder } from '../../support/node.js';
 

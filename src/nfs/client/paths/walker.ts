@@ -1,0 +1,111 @@
+/** Following a path name by name, as the kernel of its host would. */
+import { textByteLength } from '../../../base/bytes.js';
+import { splitPath } from '../../../pathname/index.js';
+import { MAX_NAME } from '../../protocol/index.js';
+import { lookUp } from '../volume/directory.js';
+import { refusal } from '../volume/errors.js';
+import type { Item, Request } from '../volume/volume.js';
+
+const MAX_LINKS = 40;
+const MAX_DEPTH = 2048;
+const MAX_LINK_LENGTH = 4096;
+
+/** The directory that the first `depth` names of a path lead to. */
+export interface Anchor {
+  readonly item: Item;
+  readonly depth: number;
+}
+
+export interface Tree {
+  /** The deepest root of a volume on a path that has no "..". */
+  anchor(names: readonly string[]): Promise<Anchor>;
+}
+
+/** A name in a directory, and what it stands for, if anything. */
+export interface Entry {
+  /** Undefined for the root of a volume. */
+  readonly parent: Item | undefined;
+  readonly name: string;
+  readonly item: Item | undefined;
+  /** Where the last name led, if it was a symbolic link and was followed. */
+  readonly linkedPath?: readonly string[];
+}
+
+export function existing({ item }: Entry): Item {
+  if (!item) throw refusal('ENOENT');
+  return item;
+}
+
+export function parentOf({ parent }: Entry): Item {
+  if (!parent) throw refusal('EBUSY', 'it is the root of a file system or export, or on the way to one');
+  return parent;
+}
+
+export function directoryOf(entry: Entry): Item {
+  const item = existing(entry);
+  if (item.attributes.type !== 'directory') throw refusal('ENOTDIR');
+  return item;
+}
+
+/**
+ * A walker remembers the directories that it has passed, and lasts for one operation. So a copy of a tree looks
+ * each up once, and yet no operation acts on what a name meant before it began.
+ */
+export class Walker {
+  readonly #tree: Tree;
+  readonly #request: Request;
+  readonly #directories = new Map<string, Item>();
+
+  constructor(tree: Tree, request: Request) {
+    this.#tree = tree;
+    this.#request = request;
+  }
+
+  /** Only the last name may be missing. `follow` says whether that one is followed if it is a symbolic link. */
+  async locate(path: readonly string[], follow: boolean): Promise<Entry> {
+    let names = path;
+    let endsInLink = false;
+    for (let links = 0; ; ) {
+      if (names.length > MAX_DEPTH || names.some((name) => textByteLength(name) > MAX_NAME))
+        throw refusal('ENAMETOOLONG');
+      const up = names.indexOf('..');
+      const { entry, depth } = await this.#descend(up < 0 ? names : names.slice(0, up));
+      const rest = names.slice(depth);
+      if (entry.item?.attributes.type === 'symlink' && (follow || rest.length > 0)) {
+        if (++links > MAX_LINKS) throw refusal('ELOOP');
+        endsInLink ||= rest.length === 0;
+        const target = await this.#targetOf(entry.item);
+        names = [...(target.startsWith('/') ? [] : names.slice(0, depth - 1)), ...splitPath(target), ...rest];
+      } else if (rest.length > 0) {
+        directoryOf(entry);
+        names = [...names.slice(0, Math.max(depth - 1, 0)), ...rest.slice(1)];
+      } else {
+        return endsInLink ? { ...entry, linkedPath: names } : entry;
+      }
+    }
+  }
+
+  /** Goes down until the path ends, or until a name is not a directory. */
+  async #descend(names: readonly string[]): Promise<{ entry: Entry; depth: number }> {
+    let { item, depth }: { item: Item | undefined; depth: number } = await this.#tree.anchor(names);
+    let entry: Entry = { parent: undefined, name: names[depth - 1] ?? '', item };
+    let key = `${depth}:${names.slice(0, depth).join('/')}`;
+    for (const name of names.slice(depth)) {
+      if (item?.attributes.type !== 'directory') break;
+      const parent: Item = item;
+      key += `/${name}`;
+      item = this.#directories.get(key) ?? (await lookUp(parent, name, this.#request));
+      if (item?.attributes.type === 'directory') this.#directories.set(key, item);
+      entry = { parent, name, item };
+      depth++;
+    }
+    return { entry, depth };
+  }
+
+  async #targetOf({ volume, handle }: Item): Promise<string> {
+    const target = await volume.readlink(handle, this.#request);
+    if (target === '' || target.includes('\0')) throw refusal('ENOENT');
+    if (target.length > MAX_LINK_LENGTH) throw refusal('ENAMETOOLONG');
+    return target;
+  }
+}

@@ -1,0 +1,27 @@
+/** What the client uses of the thread that it runs in. */
+
+import type { Settings } from '../../../namespace/settings.js';
+import type { RemoteLocation } from '../../../namespace/values.js';
+import type { TransportAgent } from '../../../rpc/agent.js';
+import type { Transport, UnixCredential } from '../../../rpc/call.js';
+import type { Room } from '../../../xdr/room.js';
+
+/** The directory `path` of `host`, as another host has it at `mountPoint`. */
+export interface RemoteMount extends RemoteLocation {
+  readonly mountPoint: string;
+}
+
+/** The part of UNIX name lookup that pathnames need. */
+export interface NameLookup {
+  credential(host: string): Promise<UnixCredential>;
+  homeDirectory(host: string, user?: string): Promise<string>;
+  automount(host: string, path: string): Promise<RemoteMount[]>;
+  serverKnownTo(host: string, name: string): Promise<string>;
+}
+
+export interface Network {
+  settings(): Settings;
+  agent(host: string, transport: Transport, options: { port?: number | undefined }): TransportAgent;
+  reserve(bytes: number): Promise<Room>;
+  readonly names: NameLookup;
+}

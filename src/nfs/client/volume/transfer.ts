@@ -1,0 +1,96 @@
+/**
+ * Moving file data, many calls at a time. A writer pulls from its source, so data that a restarted server lost is
+ * simply read again, and nothing is kept in memory for that.
+ */
+import { asBuffer } from '../../../base/bytes.js';
+import { copyBytes } from '../../../xdr/cursor.js';
+import { inLanes } from './concurrency.js';
+import { refusal } from './errors.js';
+import type { Channel, Destination, Request, Source, Verifier } from './volume.js';
+
+/** More than any server's window, so that lanes remain while some wait to send a lost call again. */
+const LANES = 128;
+/** Each segment is committed while the next is written. */
+const SEGMENT_BYTES = 64 << 20;
+const MOST_RESENDS = 5;
+
+export interface Extent {
+  readonly position: number;
+  readonly count: number;
+}
+
+export async function readAll(source: Source, extent: Extent, into: Destination, request: Request): Promise<void> {
+  const count = await source.read(extent.position, extent.count, into, request);
+  if (count < extent.count) throw refusal('EIO', 'the file became shorter while it was being read');
+}
+
+/** Bytes in memory that belong at `start` in a file. */
+export function bytesAt(start: number, bytes: Uint8Array): Source {
+  return {
+    readSize: Number.POSITIVE_INFINITY,
+    async read(position, count, destination) {
+      const data = bytes.subarray(position - start, position - start + count);
+      if (typeof destination === 'function') destination(data, position);
+      else copyBytes(data, asBuffer(destination), 0);
+      return data.length;
+    },
+  };
+}
+
+function inPieces({ position, count }: Extent, size: number, work: (piece: Extent) => Promise<void>): Promise<void> {
+  return inLanes(Math.ceil(count / size), LANES, (index) =>
+    work({ position: position + index * size, count: Math.min(size, count - index * size) }),
+  );
+}
+
+/** The bytes of an extent, or of as much of it as the file has. */
+export async function readExtent(source: Source, extent: Extent, request: Request): Promise<Uint8Array> {
+  const bytes = new Uint8Array(extent.count);
+  let length = extent.count;
+  await inPieces(extent, source.readSize, async ({ position, count }) => {
+    const at = position - extent.position;
+    const got = at < length ? await source.read(position, count, bytes.subarray(at, at + count), request) : 0;
+    if (got < count) length = Math.min(length, at + got);
+  });
+  return bytes.subarray(0, length);
+}
+
+/** Returns once the extent is on the target's disk. `onProgress` is given the length of each piece written. */
+export async function writeExtent(
+  target: Channel,
+  source: Source,
+  extent: Extent,
+  request: Request,
+  onProgress?: (bytes: number) => void,
+): Promise<void> {
+  const size = Math.min(target.writeSize, source.readSize);
+  const stable = extent.count <= size;
+
+  const send = async (segment: Extent, report?: (bytes: number) => void): Promise<Set<Verifier>> => {
+    const verifiers = new Set<Verifier>();
+    await inPieces(segment, size, async (piece) => {
+      for (const verifier of await target.write(source, { ...piece, stable }, request)) verifiers.add(verifier);
+      report?.(piece.count);
+    });
+    return verifiers;
+  };
+
+  // RFC 1813 section 3.3.21: a verifier that has changed means that the server may have lost the data.
+  const commit = async (segment: Extent, verifiers: Set<Verifier>, resends = 0): Promise<void> => {
+    if (verifiers.size === 0) return;
+    verifiers.add(await target.commit(request));
+    if (verifiers.size === 1) return;
+    if (resends === MOST_RESENDS) throw refusal('EIO', 'the server keeps restarting, and losing what was written');
+    return commit(segment, await send(segment), resends + 1);
+  };
+
+  let committing = Promise.resolve();
+  for (let done = 0; done < extent.count; done += SEGMENT_BYTES) {
+    const segment = { position: extent.position + done, count: Math.min(SEGMENT_BYTES, extent.count - done) };
+    const sending = send(segment, onProgress);
+    await Promise.allSettled([committing, sending]);
+    await committing;
+    committing = commit(segment, await sending);
+  }
+  await committing;
+}
