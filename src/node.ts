@@ -77,7 +77,7 @@ export class LispmNode {
   /** Serves a module on this node's ports, until a halt or a call of what this returns. */
   async serve(server: RemoteServer): Promise<() => Promise<void>> {
     this.#machine.require('rpc', 'ip-tcp');
-    return this.#machine.station.serve(server);
+    return this.#machine.packetPort.serve(server);
   }
 
   hostUdpTransportAgent(host: string, options?: AgentOptions): TransportAgent {
@@ -90,7 +90,7 @@ export class LispmNode {
 
   /** An agent for the modules given to `serve`, which calls them without the network. */
   embeddedTransportAgent(): TransportAgent {
-    return new EmbeddedAgent(this.#machine.station.programs);
+    return new EmbeddedAgent(this.#machine.packetPort.programs);
   }
 
   hostUnixNameLookupAccessPath(host: string): UnixNameLookupAccessPath {
@@ -133,7 +133,7 @@ export class LispmNode {
       throw new RangeError(`A port must be a whole number from 1 to 65535, not ${port}.`);
     }
     this.#machine.require('rpc', 'ip-tcp');
-    return this.#machine.station.agent(host, transport, options);
+    return this.#machine.packetPort.agent(host, transport, options);
   }
 }
 

@@ -4,7 +4,7 @@
  */
 import { createRequire } from 'node:module';
 import { getSystemErrorName } from 'node:util';
-import { shielded } from './shield.js';
+import { criticalSection } from './critical-section.js';
 
 export const O_CLOEXEC = 0o2000000;
 
@@ -33,7 +33,7 @@ let loaded: { ffi: Ffi | undefined } | undefined;
 
 /** Undefined without koffi, and on any system but Linux on x64 or arm64, whose numbers and layouts we know. */
 export function ffi(): Ffi | undefined {
-  loaded ??= { ffi: shielded(load) };
+  loaded ??= { ffi: criticalSection(load) };
   return loaded.ffi;
 }
 
@@ -43,7 +43,8 @@ function load(): Ffi | undefined {
   try {
     const koffi: Koffi = createRequire(import.meta.url)('koffi');
     const library = koffi.load(null);
-    const func: Ffi['func'] = (name, result, parameters) => shielded(() => library.func(name, result, parameters));
+    const func: Ffi['func'] = (name, result, parameters) =>
+      criticalSection(() => library.func(name, result, parameters));
     return {
       func,
       errno: () => koffi.errno(),

@@ -14,16 +14,16 @@ export const THREAD_NAMES = {
 
 export type ThreadId = keyof typeof THREAD_NAMES;
 /** A thread that exchanges packets with IP-TCP. */
-export type StationId = Exclude<ThreadId, 'ip-tcp'>;
+export type RpcThreadId = Exclude<ThreadId, 'ip-tcp'>;
 
 export const THREADS = Object.keys(THREAD_NAMES) as ThreadId[];
-export const STATIONS = THREADS.filter((id) => id !== 'ip-tcp');
+export const RPC_THREADS = THREADS.filter((id) => id !== 'ip-tcp');
 
 export interface BusMemory {
   readonly pool: PoolMemory;
   readonly doorbells: Record<ThreadId, SharedArrayBuffer>;
-  readonly toStation: Record<StationId, SharedArrayBuffer>;
-  readonly toNetwork: Record<StationId, SharedArrayBuffer>;
+  readonly toThread: Record<RpcThreadId, SharedArrayBuffer>;
+  readonly toNetwork: Record<RpcThreadId, SharedArrayBuffer>;
 }
 
 function oneEach<K extends string>(keys: K[], create: () => SharedArrayBuffer): Record<K, SharedArrayBuffer> {
@@ -34,8 +34,8 @@ export function createBusMemory(): BusMemory {
   return {
     pool: createPoolMemory(),
     doorbells: oneEach(THREADS, createDoorbellMemory),
-    toStation: oneEach(STATIONS, createRingMemory),
-    toNetwork: oneEach(STATIONS, createRingMemory),
+    toThread: oneEach(RPC_THREADS, createRingMemory),
+    toNetwork: oneEach(RPC_THREADS, createRingMemory),
   };
 }
 
@@ -48,19 +48,19 @@ export function openPool(memory: BusMemory, id: ThreadId): Pool {
   return new Pool(memory.pool, threadNumber(id));
 }
 
-/** One end of the pair of rings between IP-TCP and a station. */
+/** One end of the pair of rings between IP-TCP and another thread. */
 export class Lane {
   readonly #pool: Pool;
   readonly #incoming: Ring;
   readonly #outgoing: Ring;
   readonly #farBell: Doorbell;
 
-  constructor(memory: BusMemory, pool: Pool, station: StationId, end: 'network' | 'station') {
-    const atStation = end === 'station';
+  constructor(memory: BusMemory, pool: Pool, thread: RpcThreadId, end: 'network' | 'thread') {
+    const atThread = end === 'thread';
     this.#pool = pool;
-    this.#incoming = new Ring((atStation ? memory.toStation : memory.toNetwork)[station]);
-    this.#outgoing = new Ring((atStation ? memory.toNetwork : memory.toStation)[station]);
-    this.#farBell = new Doorbell(memory.doorbells[atStation ? 'ip-tcp' : station]);
+    this.#incoming = new Ring((atThread ? memory.toThread : memory.toNetwork)[thread]);
+    this.#outgoing = new Ring((atThread ? memory.toNetwork : memory.toThread)[thread]);
+    this.#farBell = new Doorbell(memory.doorbells[atThread ? 'ip-tcp' : thread]);
   }
 
   get isEmpty(): boolean {

@@ -2,7 +2,7 @@
 import { ANY_ADDRESS, addressNumber, isLoopback, LOOPBACK, parseAddress } from '../base/address.js';
 import { textToBytes } from '../base/bytes.js';
 import { printable } from '../base/text.js';
-import { localAddresses } from '../ip/local-addresses.js';
+import { localAddresses } from '../ip/sockets/local-addresses.js';
 import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';

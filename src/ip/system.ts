@@ -1,21 +1,21 @@
 /** The IP-TCP system: the control API of the thread that owns every socket. */
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StationId } from '../bus/bus.js';
+import type { RpcThreadId } from '../bus/bus.js';
 import type { Thread } from '../bus/thread.js';
-import { datagramAccount } from './accounts.js';
-import { BatchedUdpEndpoint } from './batched-udp.js';
-import { type NetworkConditions, PERFECT_NETWORK } from './conditions.js';
-import { Connections } from './connections.js';
-import type { Counters } from './counters.js';
-import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './dial.js';
-import { type Endpoint, type EndpointFault, socketAddress } from './endpoint.js';
-import { PORTMAP_PORT } from './limits.js';
-import { ListeningPort, type PortService } from './listening-port.js';
-import { Observers, type TraceSink } from './observers.js';
-import { Poller } from './poller.js';
-import { type ClientActivity, Router } from './router.js';
-import { UdpEndpoint } from './udp.js';
+import { Observers, type TraceSink } from './capture/observers.js';
+import { datagramAccount } from './routing/accounts.js';
+import { type NetworkConditions, PERFECT_NETWORK } from './routing/conditions.js';
+import type { Counters } from './routing/counters.js';
+import { type Endpoint, type EndpointFault, socketAddress } from './routing/endpoint.js';
+import { PORTMAP_PORT } from './routing/limits.js';
+import { type ClientActivity, Router } from './routing/router.js';
+import { BatchedUdpEndpoint } from './sockets/batched-udp.js';
+import { Connections } from './sockets/connections.js';
+import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './sockets/dial.js';
+import { ListeningPort, type PortService } from './sockets/listening-port.js';
+import { Poller } from './sockets/poller.js';
+import { UdpEndpoint } from './sockets/udp.js';
 
 /** An outgoing connection, as the thread that calls through it knows it. */
 export interface Dialled {
@@ -46,7 +46,7 @@ export class IpTcp {
   readonly #connections: Connections;
   readonly #observers: Observers;
   readonly #ports = new Map<number, ListeningPort>();
-  readonly #poller = Poller.open(() => this.#router.pump.isDueNextTurn);
+  readonly #poller = Poller.open(() => this.#router.pollLoop.isDueNextTurn);
   readonly #rpcService: PortService;
 
   constructor(thread: Thread, router: Router) {
@@ -82,20 +82,20 @@ export class IpTcp {
     this.#ports.delete(port);
   }
 
-  setRoutes(routes: readonly (readonly [program: number, station: StationId])[]): void {
+  setRoutes(routes: readonly (readonly [program: number, thread: RpcThreadId])[]): void {
     this.#router.setRoutes(routes);
   }
 
-  async dial(station: StationId, transport: 'udp' | 'tcp', address: string, port: number): Promise<Dialled> {
-    const link = this.#thread.switchboard.link<CallerApi>(station);
+  async dial(thread: RpcThreadId, transport: 'udp' | 'tcp', address: string, port: number): Promise<Dialled> {
+    const link = this.#thread.switchboard.link<CallerApi>(thread);
     const onFault = (fault: EndpointFault): void => void link.endpointFault(endpoint.id, fault).catch(() => undefined);
     let endpoint: Endpoint;
     let account: number;
     if (transport === 'tcp') {
-      const connection = this.#connections.add(await dialTcp(address, port), { station, onFault });
+      const connection = this.#connections.add(await dialTcp(address, port), { thread, onFault });
       [endpoint, account] = [connection, connection.account];
     } else {
-      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port), { station, onFault });
+      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port), { thread, onFault });
       account = datagramAccount(endpoint.id, 0);
     }
     return { endpoint: endpoint.id, account: account + 1, reservedPort: endpoint.local.port < FIRST_UNRESERVED_PORT };

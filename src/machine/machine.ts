@@ -13,8 +13,8 @@ import { Settings } from '../namespace/settings.js';
 import { spellingWarnings } from '../namespace/spelling.js';
 import { Variables } from '../namespace/variables.js';
 import { type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import { PacketPort } from '../rpc/packet-port.js';
 import type { Portmapper } from '../rpc/portmap/system.js';
-import { Station } from '../rpc/station.js';
 import type { SystemThreadApi } from '../rpc/system.js';
 import type { Pool } from '../xdr/pool.js';
 import { withExportsFile } from './exports.js';
@@ -53,7 +53,7 @@ export class Machine {
   readonly network: NetworkInterface;
   readonly ports: Ports;
   /** The host thread's own place on the bus, for the library's agents and modules. */
-  readonly station: Station;
+  readonly packetPort: PacketPort;
   readonly loader: Loader;
   /** Settles once the machine has halted, with the failure that halted it or spoiled the halt, if any. */
   readonly halted: Promise<Error | undefined>;
@@ -86,8 +86,8 @@ export class Machine {
       isLoaded: () => this.#started.has('ip-tcp'),
       address: () => this.address,
     });
-    this.station = new Station({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
-    this.station.open();
+    this.packetPort = new PacketPort({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
+    this.packetPort.open();
     this.#site = new SiteServices(this, (id) => switchboard.link(id));
     const lifecycle = {
       start: (id: WorkerId) => this.#start(id),
@@ -101,7 +101,7 @@ export class Machine {
       setPrograms: this.ports.setPrograms.bind(this.ports),
       isServedByAnother: this.ports.isServedByAnother.bind(this.ports),
       checkPassword: this.login.checkPassword.bind(this.login),
-      tracePackets: packetTracer(this.station, (line) => this.events.emit('trace', line)),
+      tracePackets: packetTracer(this.packetPort, (line) => this.events.emit('trace', line)),
     });
   }
 
@@ -134,7 +134,7 @@ export class Machine {
   }
 
   get settings(): Settings {
-    return this.station.settings;
+    return this.packetPort.settings;
   }
 
   get exports(): readonly ExportRule[] {
@@ -170,9 +170,9 @@ export class Machine {
   /** Sends the namespace, the variables and the user's name, as they are now, to every thread. */
   async publish(): Promise<void> {
     const settings = this.#currentSettings();
-    this.station.configure(settings);
+    this.packetPort.configure(settings);
     await Promise.all(
-      this.#stations.map((id) => this.#thread(id).configureSystem(settings.snapshot).catch(unlessDead)),
+      this.#rpcThreads.map((id) => this.#thread(id).configureSystem(settings.snapshot).catch(unlessDead)),
     );
   }
 
@@ -208,7 +208,7 @@ export class Machine {
   }
 
   statistics(): Promise<MachineStatistics> {
-    return gatherStatistics(this.loader, this.#switchboard, this.station, this.#pool);
+    return gatherStatistics(this.loader, this.#switchboard, this.packetPort, this.#pool);
   }
 
   /** What Save World would write now. */
@@ -237,14 +237,14 @@ export class Machine {
     void this.loader
       .halt(() => this.#haltSteps())
       .then((failure) => {
-        this.station.close();
+        this.packetPort.close();
         this.#started.clear();
         this.#onHalted(cause ?? failure);
       });
     return this.halted;
   }
 
-  get #stations(): WorkerId[] {
+  get #rpcThreads(): WorkerId[] {
     return [...this.#started].filter((id) => id !== 'ip-tcp');
   }
 
@@ -301,7 +301,7 @@ export class Machine {
       stop('nfs-client'),
       ['rpc', () => this.ports.withdraw()],
       ['ip-tcp', () => network.stopTakingCalls()],
-      ['ip-tcp', () => this.station.finishCalls()],
+      ['ip-tcp', () => this.packetPort.finishCalls()],
       stop('nis-server'),
       stop('nfs-server'),
       stop('rpc'),

@@ -2,9 +2,9 @@
 import { resolve } from 'node:path';
 import { ANY_ADDRESS } from '../base/address.js';
 import type { Link } from '../bus/links.js';
-import { checkConditions, MTU, type NetworkConditions, PERFECT_NETWORK } from '../ip/conditions.js';
-import { Counters } from '../ip/counters.js';
-import { localAddresses } from '../ip/local-addresses.js';
+import { checkConditions, MTU, type NetworkConditions, PERFECT_NETWORK } from '../ip/routing/conditions.js';
+import { Counters } from '../ip/routing/counters.js';
+import { localAddresses } from '../ip/sockets/local-addresses.js';
 import type { InterfaceStatistics, IpTcp } from '../ip/system.js';
 
 export interface InterfaceStatus extends InterfaceStatistics {

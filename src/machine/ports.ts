@@ -2,13 +2,13 @@
 import { errorCode, LispmError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { Serial } from '../base/serial.js';
-import type { StationId } from '../bus/bus.js';
+import type { RpcThreadId } from '../bus/bus.js';
 import { type Link, unlessDead } from '../bus/links.js';
-import { listenError } from '../ip/listening-port.js';
+import { listenError } from '../ip/sockets/listening-port.js';
 import type { IpTcp } from '../ip/system.js';
+import type { ServedProgram } from '../rpc/packet-port.js';
 import { PORTMAP_PORT } from '../rpc/portmap/protocol.js';
 import type { OfferedProgram, Portmapper, RoutedProgram } from '../rpc/portmap/system.js';
-import type { ServedProgram } from '../rpc/station.js';
 
 export const NFS_PORT = 2049;
 
@@ -35,7 +35,7 @@ export class Ports {
   readonly #network: Link<IpTcp>;
   readonly #portmapper: Link<Portmapper>;
   readonly #log: Log;
-  readonly #programs = new Map<StationId, ServedProgram[]>();
+  readonly #programs = new Map<RpcThreadId, ServedProgram[]>();
   readonly #servedByAnother = new Map<number, boolean>();
   readonly #serial = new Serial();
   #status: PortStatus | undefined;
@@ -53,19 +53,19 @@ export class Ports {
   }
 
   get programs(): RoutedProgram[] {
-    return [...this.#programs].flatMap(([station, programs]) => programs.map((program) => ({ ...program, station })));
+    return [...this.#programs].flatMap(([thread, programs]) => programs.map((program) => ({ ...program, thread })));
   }
 
   /** Replaces what a thread serves. Packets are routed by program number, so only one thread can have each. */
-  async setPrograms(station: StationId, programs: ServedProgram[]): Promise<void> {
+  async setPrograms(thread: RpcThreadId, programs: ServedProgram[]): Promise<void> {
     const taken = this.programs.find(
-      (old) => old.station !== station && programs.some(({ number }) => number === old.number),
+      (old) => old.thread !== thread && programs.some(({ number }) => number === old.number),
     );
     if (taken)
       throw new LispmError('EEXIST', `Program ${taken.number} is ${taken.name}, which this node serves already.`);
-    this.#programs.set(station, programs);
+    this.#programs.set(thread, programs);
     // The RPC thread does this as it starts, when it cannot be told anything yet. `open` follows.
-    if (station !== 'rpc') await this.announce();
+    if (thread !== 'rpc') await this.announce();
   }
 
   /** The first answer stands, so that a restarted thread serves what it served before. */
@@ -149,7 +149,7 @@ export class Ports {
 
   #offers({ portmapPort, nfsPort }: PortStatus): OfferedProgram[] {
     const offers = this.programs.flatMap((program) => {
-      const port = program.station === 'nfs-server' ? nfsPort : portmapPort;
+      const port = program.thread === 'nfs-server' ? nfsPort : portmapPort;
       return port === undefined ? [] : [{ ...program, port }];
     });
     return offers.sort((a, b) => a.number - b.number || a.version - b.version);

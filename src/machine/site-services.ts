@@ -23,7 +23,7 @@ export class SiteServices {
   constructor(machine: Machine, link: RawLink) {
     this.#machine = machine;
     this.#link = link;
-    machine.station.onSettings(() => void this.#settingsChanged());
+    machine.packetPort.onSettings(() => void this.#settingsChanged());
   }
 
   /** After each start or restart of a thread: the node's ports are open, and the thread has had no call yet. */

@@ -4,7 +4,7 @@ import { threadId } from 'node:worker_threads';
 import { THREAD_NAMES, type ThreadId } from '../bus/bus.js';
 import type { Switchboard } from '../bus/links.js';
 import type { InterfaceStatistics, IpTcp } from '../ip/system.js';
-import type { Station, StationStatistics } from '../rpc/station.js';
+import type { PacketPort, PacketPortStatistics } from '../rpc/packet-port.js';
 import type { SystemThreadApi } from '../rpc/system.js';
 import type { Pool, SlotUse } from '../xdr/pool.js';
 import type { Loader } from './loader.js';
@@ -17,7 +17,7 @@ export interface ThreadStatistics {
   /** Milliseconds that its event loop has been at work. */
   busy: number;
   /** Undefined for IP-TCP. */
-  rpc: StationStatistics | undefined;
+  rpc: PacketPortStatistics | undefined;
 }
 
 export interface MachineStatistics {
@@ -32,7 +32,7 @@ export interface MachineStatistics {
 export async function gatherStatistics(
   loader: Loader,
   switchboard: Switchboard,
-  host: Station,
+  host: PacketPort,
   pool: Pool,
 ): Promise<MachineStatistics> {
   const unknown = (): undefined => undefined;

@@ -1,10 +1,10 @@
-import type { TraceSink } from '../ip/observers.js';
+import type { TraceSink } from '../ip/capture/observers.js';
 import type { ModuleDescription } from '../rpc/module.js';
-import type { Station } from '../rpc/station.js';
+import type { PacketPort } from '../rpc/packet-port.js';
 import type { Tracer } from '../rpc/trace.js';
 
 /** Turns IP-TCP's copies of packets into lines. The protocols are loaded only if anything is ever traced. */
-export function packetTracer(host: Station, emit: (line: string) => void): TraceSink {
+export function packetTracer(host: PacketPort, emit: (line: string) => void): TraceSink {
   let tracer: Promise<Tracer> | undefined;
   return async (packets, untraced) => {
     tracer ??= makeTracer(host);
@@ -14,7 +14,7 @@ export function packetTracer(host: Station, emit: (line: string) => void): Trace
   };
 }
 
-async function makeTracer(host: Station): Promise<Tracer> {
+async function makeTracer(host: PacketPort): Promise<Tracer> {
   const [{ Tracer }, ...protocols] = await Promise.all([
     import('../rpc/trace.js'),
     import('../rpc/portmap/protocol.js'),

@@ -1,7 +1,7 @@
 /** Making worker threads. This imports next to nothing, so that a program can begin with it. */
 import type { Worker } from 'node:worker_threads';
+import { CriticalSectionWorker } from '../base/critical-section.js';
 import { packageFile } from '../base/package.js';
-import { ShieldedWorker } from '../base/shield.js';
 import type { WorkerId } from './systems.js';
 
 /** Most flags of the process, such as --eval, would stop a worker from starting. */
@@ -14,7 +14,7 @@ const OLD_GENERATION_MB = 1024;
 const early = new Map<WorkerId, Worker>();
 
 function newWorker(id: WorkerId): Worker {
-  return new ShieldedWorker(packageFile(`dist/workers/${id}.cjs`), {
+  return new CriticalSectionWorker(packageFile(`dist/workers/${id}.cjs`), {
     name: id,
     execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },

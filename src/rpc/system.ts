@@ -1,11 +1,11 @@
 /** How a system that speaks RPC lives in its worker thread. */
 import { runThread, type Thread } from '../bus/thread.js';
 import { Settings, type SettingsSnapshot } from '../namespace/settings.js';
-import { Station, type StationStatistics } from './station.js';
+import { PacketPort, type PacketPortStatistics } from './packet-port.js';
 
 /** What a system is given when it is loaded. */
 export type SystemContext = Pick<
-  Station,
+  PacketPort,
   'log' | 'settings' | 'onSettings' | 'link' | 'serve' | 'agent' | 'portOf' | 'reserve'
 > & {
   /** Where the node keeps what must outlast it. The folder may not exist yet. */
@@ -18,7 +18,7 @@ export interface SystemThreadApi {
   /** Calls wait until this. */
   openForCalls(): void;
   configureSystem(settings: SettingsSnapshot): void;
-  systemStatistics(): StationStatistics;
+  systemStatistics(): PacketPortStatistics;
   /** Finishes the calls in progress, then runs the system's `stop`. */
   stopSystem(): Promise<void>;
 }
@@ -33,10 +33,10 @@ export function runSystem(...starters: Starter[]): void {
 
 function offerSystem(thread: Thread, starters: Starter[]): void {
   const parts: { stop?(): unknown }[] = [];
-  let station: Station;
+  let packetPort: PacketPort;
   const load = async (settings: SettingsSnapshot, stateDirectory: string): Promise<void> => {
-    station = new Station(thread, new Settings(settings));
-    const context = Object.assign(station, { stateDirectory });
+    packetPort = new PacketPort(thread, new Settings(settings));
+    const context = Object.assign(packetPort, { stateDirectory });
     for (const start of starters) parts.push(await start(context));
     for (const part of parts) thread.switchboard.offer(part, 'stop');
   };
@@ -45,13 +45,13 @@ function offerSystem(thread: Thread, starters: Starter[]): void {
       thread.switchboard.starting = load(settings, stateDirectory);
       await thread.switchboard.starting;
     },
-    openForCalls: () => station.open(),
-    configureSystem: (settings) => station.configure(new Settings(settings)),
-    systemStatistics: () => station.statistics(),
+    openForCalls: () => packetPort.open(),
+    configureSystem: (settings) => packetPort.configure(new Settings(settings)),
+    systemStatistics: () => packetPort.statistics(),
     async stopSystem() {
-      await station.finishCalls();
+      await packetPort.finishCalls();
       for (const part of parts.toReversed()) await part.stop?.();
-      station.close();
+      packetPort.close();
     },
   };
   thread.switchboard.offer(api);

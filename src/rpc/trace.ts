@@ -2,7 +2,7 @@
 import { formatAddress } from '../base/address.js';
 import { errorMessage } from '../base/errors.js';
 import { printable } from '../base/text.js';
-import type { TracedPacket } from '../ip/observers.js';
+import type { TracedPacket } from '../ip/capture/observers.js';
 import { decode } from '../xdr/codec.js';
 import { Reader } from '../xdr/cursor.js';
 import { AUTH_UNIX, CALL, callHeader, readOutcome, unixCredential } from './message.js';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { Cable, PERFECT_NETWORK } from '#src/ip/conditions.js';
+import { Cable, PERFECT_NETWORK } from '#src/ip/routing/conditions.js';
 import { rawCall, rawSuccess, tcpPeer, udpPeer } from '../support/raw-rpc.js';
 import { PROGRAM, sampleNode, slotsInUse } from '../support/sample-module.js';
 

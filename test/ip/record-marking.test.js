@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { RecordAssembler } from '#src/ip/record-marking.js';
+import { RecordAssembler } from '#src/ip/routing/record-marking.js';
 import { createPoolMemory, NO_SLOT, Pool } from '#src/xdr/pool.js';
 import { damagedBytes, fuzz } from '../support/fuzz.js';
 import { fragment, words } from '../support/raw-rpc.js';

@@ -37,7 +37,7 @@ test("a dead thread's slots and their charges come back, and packets in rings st
   server.set(call, ENDPOINT, 77);
   server.keep(server.allocate(1));
   const sent = server.allocate(1);
-  new Lane(bus, server, 'nfs-server', 'station').send(sent);
+  new Lane(bus, server, 'nfs-server', 'thread').send(sent);
   expect([...network.reclaim(threadNumber('nfs-server'))]).toEqual([77]);
   expect([inUse(network), network.balance(5)]).toEqual([[1, 0, 0, 0], 0]);
   expect(new Lane(bus, network, 'nfs-server', 'network').receive()).toBe(sent);
@@ -63,7 +63,7 @@ test('200,000 packets cross between two threads in order, each owned by one at a
     const { bus, count, module } = require('node:worker_threads').workerData;
     import(module).then(({ Lane, openPool }) => {
       const pool = openPool(bus, 'rpc');
-      const lane = new Lane(bus, pool, 'rpc', 'station');
+      const lane = new Lane(bus, pool, 'rpc', 'thread');
       for (let i = 0; i < count; ) {
         const slot = pool.allocate(1);
         if (slot < 0) continue;

@@ -1,4 +1,4 @@
-import { isPerfect, type NetworkConditions, PERFECT_NETWORK } from '../../ip/conditions.js';
+import { isPerfect, type NetworkConditions, PERFECT_NETWORK } from '../../ip/routing/conditions.js';
 import type { PortStatus } from '../../machine/ports.js';
 import {
   type ArgumentType,

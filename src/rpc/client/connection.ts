@@ -2,7 +2,7 @@
 import { getSystemErrorMap } from 'node:util';
 import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
 import { Retry } from '../../bus/retry.js';
-import type { EndpointFault } from '../../ip/endpoint.js';
+import type { EndpointFault } from '../../ip/routing/endpoint.js';
 import type { Timeouts } from '../../namespace/settings.js';
 import { type Reader, XdrError } from '../../xdr/cursor.js';
 import type { Transport } from '../call.js';

@@ -2,11 +2,11 @@
 
 import { addressNumber } from '../../base/address.js';
 import { LispmError } from '../../base/errors.js';
-import type { Lane, StationId } from '../../bus/bus.js';
+import type { Lane, RpcThreadId } from '../../bus/bus.js';
 import type { Link } from '../../bus/links.js';
-import type { EndpointFault } from '../../ip/endpoint.js';
-import { MAX_DATAGRAM, SEND_ALLOWANCE, SHARE } from '../../ip/limits.js';
-import { MARK_BYTES } from '../../ip/record-marking.js';
+import type { EndpointFault } from '../../ip/routing/endpoint.js';
+import { MAX_DATAGRAM, SEND_ALLOWANCE, SHARE } from '../../ip/routing/limits.js';
+import { MARK_BYTES } from '../../ip/routing/record-marking.js';
 import type { Dialled, IpTcp } from '../../ip/system.js';
 import { Reader, Writer } from '../../xdr/cursor.js';
 import {
@@ -40,7 +40,7 @@ export interface LineListener {
 
 export class Wire {
   retransmissions = 0;
-  readonly #station: StationId;
+  readonly #thread: RpcThreadId;
   readonly #pool: Pool;
   readonly #lane: Lane;
   readonly #network: Link<IpTcp>;
@@ -49,8 +49,8 @@ export class Wire {
   readonly #lines = new Map<number, { line: Line; listener: LineListener }>();
   #xid = Math.floor(Math.random() * 2 ** 32);
 
-  constructor(station: StationId, pool: Pool, lane: Lane, network: Link<IpTcp>) {
-    this.#station = station;
+  constructor(thread: RpcThreadId, pool: Pool, lane: Lane, network: Link<IpTcp>) {
+    this.#thread = thread;
     this.#pool = pool;
     this.#lane = lane;
     this.#network = network;
@@ -64,7 +64,7 @@ export class Wire {
   }
 
   async dial(transport: Transport, address: string, port: number, listener: LineListener): Promise<Line> {
-    const dialled = await this.#network.dial(this.#station, transport, address, port);
+    const dialled = await this.#network.dial(this.#thread, transport, address, port);
     const line = { ...dialled, transport, peer: addressNumber(address) | 0, port };
     this.#lines.set(line.endpoint, { line, listener });
     return line;

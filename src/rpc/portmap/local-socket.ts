@@ -1,6 +1,6 @@
 /** Debian's rpcbind takes registrations from an ordinary user only on its UNIX-domain socket. */
 import { connect } from 'node:net';
-import { LAST_FRAGMENT, MARK_BYTES } from '../../ip/record-marking.js';
+import { LAST_FRAGMENT, MARK_BYTES } from '../../ip/routing/record-marking.js';
 import { encode } from '../../xdr/codec.js';
 import { Reader } from '../../xdr/cursor.js';
 import { callHeader, makeCallHeader, NULL_AUTHENTICATOR, readOutcome } from '../message.js';

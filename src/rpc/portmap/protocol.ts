@@ -3,7 +3,7 @@ import { isIPv4 } from 'node:net';
 import * as xdr from '../../xdr/index.js';
 import { defineRemoteEntry, defineRemoteModule } from '../module.js';
 
-export { PORTMAP_PORT } from '../../ip/limits.js';
+export { PORTMAP_PORT } from '../../ip/routing/limits.js';
 export const PROTOCOLS = { tcp: 6, udp: 17 } as const;
 
 const PROGRAM = 100_000;

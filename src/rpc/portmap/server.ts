@@ -1,7 +1,7 @@
 /** The portmapper's three versions, as translations onto one table. */
 import { ANY_ADDRESS, isLoopback } from '../../base/address.js';
 import type { Log } from '../../base/log.js';
-import { FIRST_UNRESERVED_PORT } from '../../ip/dial.js';
+import { FIRST_UNRESERVED_PORT } from '../../ip/sockets/dial.js';
 import type { Call } from '../call.js';
 import type { RemoteServer } from '../module.js';
 import {

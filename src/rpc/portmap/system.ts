@@ -1,8 +1,8 @@
 /** The RPC system's part in finding programs: the table that IP-TCP routes by, and the portmapper. */
 import { ANY_ADDRESS } from '../../base/address.js';
-import type { StationId } from '../../bus/bus.js';
+import type { RpcThreadId } from '../../bus/bus.js';
 import type { IpTcp } from '../../ip/system.js';
-import type { ServedProgram } from '../station.js';
+import type { ServedProgram } from '../packet-port.js';
 import type { SystemContext } from '../system.js';
 import { type Mapping, PORTMAP, PROTOCOLS, parseUniversalAddress, universalAddress } from './protocol.js';
 import { answers, Registrar } from './registrar.js';
@@ -10,7 +10,7 @@ import { type Forwarder, portmapServers } from './server.js';
 import { BindingTable, SUPERUSER } from './table.js';
 
 export interface RoutedProgram extends ServedProgram {
-  readonly station: StationId;
+  readonly thread: RpcThreadId;
 }
 
 export interface OfferedProgram extends RoutedProgram {
@@ -37,7 +37,7 @@ export class Portmapper {
     const portmapper = new Portmapper(context);
     const forward: Forwarder = async (request, peer) => {
       const isNis = portmapper.#programs.some(
-        ({ number, station }) => number === request.program && station === 'nis-server',
+        ({ number, thread }) => number === request.program && thread === 'nis-server',
       );
       return isNis ? context.link<IndirectApi>('nis-server').callIndirect(request, peer) : undefined;
     };
@@ -49,7 +49,7 @@ export class Portmapper {
     this.#programs = programs;
     await this.#context
       .link<IpTcp>('ip-tcp')
-      .setRoutes(programs.map(({ number, station }) => [number, station] as const));
+      .setRoutes(programs.map(({ number, thread }) => [number, thread] as const));
   }
 
   /** Sets what our own portmapper says. */

@@ -3,7 +3,7 @@ import { errorMessage } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Lane } from '../../bus/bus.js';
 import { Retry } from '../../bus/retry.js';
-import { SEND_ALLOWANCE } from '../../ip/limits.js';
+import { SEND_ALLOWANCE } from '../../ip/routing/limits.js';
 import { Reader } from '../../xdr/cursor.js';
 import { END, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, RPC_VERSION } from '../message.js';

@@ -1,6 +1,6 @@
 /** Encodes replies into slots and sends them. Each method returns false when the pool has no slot to give. */
 import type { Lane } from '../../bus/bus.js';
-import { MARK_BYTES } from '../../ip/record-marking.js';
+import { MARK_BYTES } from '../../ip/routing/record-marking.js';
 import { Writer, XdrError } from '../../xdr/cursor.js';
 import { END, NO_SLOT, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, refusalHeader, replyHeader, SUCCESS_HEADER_BYTES, writeSuccessHeader } from '../message.js';

@@ -1,5 +1,5 @@
 import { formatAddress } from '../../base/address.js';
-import { MAX_DATAGRAM, SHARE } from '../../ip/limits.js';
+import { MAX_DATAGRAM, SHARE } from '../../ip/routing/limits.js';
 import {
   HEADROOM,
   IS_STREAM,

@@ -17,9 +17,9 @@ export class OpenFile {
   readonly #temporary: TemporaryFile | undefined;
   #volume: Volume;
   #channel: Channel;
-  /** As last seen. Undefined for a temporary. */
+  /** As last seen. Undefined for a temporary file. */
   #attributes: Attributes | undefined;
-  /** A temporary that a write has failed on is not whole, and never takes the file's place. */
+  /** A temporary file that a write has failed on is not whole, and never takes the file's place. */
   #isSpoiled = false;
 
   static open(task: Task, pathname: Pathname, flags: OpenFlags, mode: number): Promise<OpenFile> {

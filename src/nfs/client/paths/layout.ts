@@ -9,7 +9,7 @@ import { FileError, refusal } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
 import { covering, type MountPoint, mountPoint, waysFrom } from './mount-points.js';
 import { parseMtab } from './mtab.js';
-import { signpost } from './pseudo-directory.js';
+import { pseudoDirectory } from './pseudo-directory.js';
 import { type Anchor, existing, type Tree, Walker } from './walker.js';
 
 const MTAB = '/etc/mtab';
@@ -72,7 +72,7 @@ export class Layout {
     }
   }
 
-  /** `otherPoints` are directories that the host has but does not serve, to which a signpost shows the way too. */
+  /** `otherPoints` are directories that the host has but does not serve, to which a pseudo-directory shows the way too. */
   async exportAnchor(
     server: FileServer,
     names: readonly string[],
@@ -98,7 +98,7 @@ export class Layout {
     }
     const ways = waysFrom(names, [...exported, ...otherPoints]);
     if (ways.length === 0) throw notExported(server.host, exported);
-    return { item: signpost(server.host, ways, () => notExported(server.host, exported)), depth: names.length };
+    return { item: pseudoDirectory(server.host, ways, () => notExported(server.host, exported)), depth: names.length };
   }
 }
 

@@ -20,7 +20,7 @@ export function isPseudoDirectory({ attributes }: Item): boolean {
   return attributes === ATTRIBUTES;
 }
 
-export function signpost(host: string, ways: readonly string[], notExported: () => FileError): Item {
+export function pseudoDirectory(host: string, ways: readonly string[], notExported: () => FileError): Item {
   const refuse = (): Promise<never> => Promise.reject(refusal('EACCES', notExported().message));
   const found = { handle: undefined, attributes: ATTRIBUTES };
   const volume: Volume = {

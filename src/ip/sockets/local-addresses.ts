@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import { addressNumber, formatAddress } from '../base/address.js';
+import { addressNumber, formatAddress } from '../../base/address.js';
 
 function runningInterfaces(): { address: string; netmask: string }[] {
   try {

@@ -1,8 +1,8 @@
 import type { Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
-import { errorCode, errorMessage, LispmError } from '../base/errors.js';
+import { ANY_ADDRESS, LOOPBACK } from '../../base/address.js';
+import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
 import { broadcastAddress, localAddresses, OWN_NAME_ADDRESS } from './local-addresses.js';
 import { bindUdp } from './udp.js';
 

@@ -1,8 +1,8 @@
 /** The two ways to watch packets: a capture file, and copies sent to the host thread to be traced. */
-import { errorMessage } from '../base/errors.js';
-import { IS_STREAM, PEER, PORT } from '../xdr/pool.js';
+import { errorMessage } from '../../base/errors.js';
+import { IS_STREAM, PEER, PORT } from '../../xdr/pool.js';
+import type { Router, Tap } from '../routing/router.js';
 import { Capture } from './capture.js';
-import type { Router, Tap } from './router.js';
 
 export interface TracedPacket {
   /** Milliseconds since 1970. */

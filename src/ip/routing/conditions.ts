@@ -1,5 +1,5 @@
 /** Makes the interface behave like an old Ethernet. */
-import { LispmError } from '../base/errors.js';
+import { LispmError } from '../../base/errors.js';
 
 export interface NetworkConditions {
   /** The share of datagrams lost, from 0 to 1. */

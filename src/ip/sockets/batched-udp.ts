@@ -4,14 +4,14 @@
  */
 import { closeSync, openSync } from 'node:fs';
 import { constants } from 'node:os';
-import { type Ffi, type Foreign, O_CLOEXEC } from '../base/ffi.js';
-import { Retry } from '../bus/retry.js';
-import { LOCAL, PEER, PORT, START } from '../xdr/pool.js';
-import type { Endpoint, SocketAddress } from './endpoint.js';
-import { SOCKET_BUFFER_BYTES } from './limits.js';
+import { type Ffi, type Foreign, O_CLOEXEC } from '../../base/ffi.js';
+import { Retry } from '../../bus/retry.js';
+import { LOCAL, PEER, PORT, START } from '../../xdr/pool.js';
+import type { Endpoint, SocketAddress } from '../routing/endpoint.js';
+import { SOCKET_BUFFER_BYTES } from '../routing/limits.js';
+import type { Flushable, Router } from '../routing/router.js';
 import { AF_INET, IP_PKTINFO, MessageBatch, socketAddressBytes } from './message-batch.js';
 import type { Poller } from './poller.js';
-import type { Flushable, Router } from './router.js';
 
 const BATCH = 32;
 const DATAGRAM_ROOM = 64 << 10;

@@ -1,10 +1,21 @@
 /** Moves packets between the sockets and the other threads' rings, counting them on the way. */
-import { formatAddress } from '../base/address.js';
-import type { Log } from '../base/log.js';
-import { type BusMemory, Lane, openPool, STATIONS, type StationId } from '../bus/bus.js';
-import { Pump } from '../bus/pump.js';
-import { copyBytes } from '../xdr/cursor.js';
-import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, type Pool, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { formatAddress } from '../../base/address.js';
+import type { Log } from '../../base/log.js';
+import { type BusMemory, Lane, openPool, RPC_THREADS, type RpcThreadId } from '../../bus/bus.js';
+import { PollLoop } from '../../bus/poll-loop.js';
+import { copyBytes } from '../../xdr/cursor.js';
+import {
+  END,
+  ENDPOINT,
+  IS_STREAM,
+  LOCAL,
+  NO_SLOT,
+  PEER,
+  PORT,
+  type Pool,
+  REPLY_ACCOUNT,
+  START,
+} from '../../xdr/pool.js';
 import { datagramAccount } from './accounts.js';
 import { Cable, isPerfect, type NetworkConditions } from './conditions.js';
 import { Counters } from './counters.js';
@@ -44,9 +55,9 @@ export class Router {
   takesCalls = true;
   /** Called after each batch of sends, when slots may have come free. */
   onSent: () => void = () => undefined;
-  readonly #lanes: Record<StationId, Lane>;
+  readonly #lanes: Record<RpcThreadId, Lane>;
   readonly #allLanes: Lane[];
-  readonly pump: Pump;
+  readonly pollLoop: PollLoop;
   readonly #endpoints = new Map<number, Endpoint>();
   readonly #clients = new Map<number, { calls: number }>();
   readonly #unflushed: Flushable[] = [];
@@ -61,10 +72,10 @@ export class Router {
     this.pool = openPool(bus, 'ip-tcp');
     this.log = log;
     this.#lastId = firstId;
-    const lanes = STATIONS.map((id) => [id, new Lane(bus, this.pool, id, 'network')] as const);
-    this.#lanes = Object.fromEntries(lanes) as Record<StationId, Lane>;
+    const lanes = RPC_THREADS.map((id) => [id, new Lane(bus, this.pool, id, 'network')] as const);
+    this.#lanes = Object.fromEntries(lanes) as Record<RpcThreadId, Lane>;
     this.#allLanes = lanes.map(([, lane]) => lane);
-    this.pump = new Pump(bus.doorbells['ip-tcp'], {
+    this.pollLoop = new PollLoop(bus.doorbells['ip-tcp'], {
       isWaiting: () => this.#allLanes.some((lane) => !lane.isEmpty),
       drain: () => this.drain(),
     });
@@ -99,8 +110,8 @@ export class Router {
   }
 
   /** A program without a route goes to the RPC thread, which refuses it. */
-  setRoutes(routes: readonly (readonly [program: number, station: StationId])[]): void {
-    this.#routes = new Map(routes.map(([program, station]) => [program | 0, this.#lanes[station]]));
+  setRoutes(routes: readonly (readonly [program: number, thread: RpcThreadId])[]): void {
+    this.#routes = new Map(routes.map(([program, thread]) => [program | 0, this.#lanes[thread]]));
   }
 
   setUp(up: boolean): void {
@@ -203,7 +214,7 @@ export class Router {
     } else if (this.takesCalls) {
       this.#countCall(pool.get(slot, PEER));
       (this.#routes.get(pool.view.getInt32(start + PROGRAM_AT)) ?? this.#lanes.rpc).send(slot);
-      this.pump.expect();
+      this.pollLoop.expect();
     } else {
       this.#drop(slot);
     }

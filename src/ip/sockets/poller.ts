@@ -5,7 +5,7 @@
  */
 import { performance } from 'node:perf_hooks';
 import { MessageChannel } from 'node:worker_threads';
-import { type Ffi, type Foreign, ffi } from '../base/ffi.js';
+import { type Ffi, type Foreign, ffi } from '../../base/ffi.js';
 
 const POLLIN = 1;
 /** A `struct pollfd` is two words: the descriptor, then the events asked for and, in the high half, those found. */

@@ -1,12 +1,12 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-import { errorCode, errorMessage } from '../base/errors.js';
-import type { StationId } from '../bus/bus.js';
-import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../xdr/pool.js';
+import { errorCode, errorMessage } from '../../base/errors.js';
+import type { RpcThreadId } from '../../bus/bus.js';
+import { END, ENDPOINT, IS_STREAM, LOCAL, NO_SLOT, PEER, PORT, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
+import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from '../routing/endpoint.js';
+import { ANNOUNCED_SHARE, LEAST_PROGRESS } from '../routing/limits.js';
+import { LAST_FRAGMENT, MARK_BYTES, RecordAssembler, type RecordSink } from '../routing/record-marking.js';
+import type { Flushable, Router } from '../routing/router.js';
 import type { Connections } from './connections.js';
-import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
-import { ANNOUNCED_SHARE, LEAST_PROGRESS } from './limits.js';
-import { LAST_FRAGMENT, MARK_BYTES, RecordAssembler, type RecordSink } from './record-marking.js';
-import type { Flushable, Router } from './router.js';
 
 /** Every connection reads into this one buffer, and copies from it to slots before the next read. */
 const receiveBuffer = Buffer.allocUnsafeSlow(256 << 10);
@@ -44,13 +44,13 @@ function bytesMoved(socket: Socket): number {
 }
 
 export interface TcpCaller {
-  station: StationId;
+  thread: RpcThreadId;
   onFault(fault: EndpointFault): void;
 }
 
 export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   readonly id: number;
-  readonly caller: StationId | undefined;
+  readonly caller: RpcThreadId | undefined;
   readonly local: SocketAddress;
   readonly peer: SocketAddress;
   readonly account: number;
@@ -78,7 +78,7 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
   constructor(router: Router, connections: Connections, connected: Socket, caller?: TcpCaller) {
     this.#router = router;
     this.#connections = connections;
-    this.caller = caller?.station;
+    this.caller = caller?.thread;
     this.local = socketAddress(connected.localAddress, connected.localPort);
     this.peer = socketAddress(connected.remoteAddress, connected.remotePort);
     this.account = connections.accounts.open();

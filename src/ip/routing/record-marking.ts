@@ -1,7 +1,7 @@
 /** Cuts a TCP stream into RPC records (RFC 5531 section 11), assembling each in a slot. */
-import { LispmError } from '../base/errors.js';
-import { copyBytes } from '../xdr/cursor.js';
-import { END, MAX_MESSAGE, NO_SLOT, type Pool, START } from '../xdr/pool.js';
+import { LispmError } from '../../base/errors.js';
+import { copyBytes } from '../../xdr/cursor.js';
+import { END, MAX_MESSAGE, NO_SLOT, type Pool, START } from '../../xdr/pool.js';
 import { MAX_FRAGMENTS } from './limits.js';
 
 export const MARK_BYTES = 4;

@@ -1,11 +1,11 @@
-import { ANY_ADDRESS, addressNumber, LOOPBACK } from '../base/address.js';
-import type { StationId } from '../bus/bus.js';
+import { ANY_ADDRESS, addressNumber, LOOPBACK } from '../../base/address.js';
+import type { RpcThreadId } from '../../bus/bus.js';
 
 /** A socket, as the router sees it. */
 export interface Endpoint {
   readonly id: number;
   /** The thread whose calls go out here. Undefined where others call us. */
-  readonly caller: StationId | undefined;
+  readonly caller: RpcThreadId | undefined;
   readonly local: SocketAddress;
   /** Sends the slot's packet, and releases the slot when the system has taken it. */
   transmit(slot: number): void;

@@ -25,7 +25,7 @@ function yieldProcessor(): void {
 }
 
 /** Runs a thread's packet work between turns of its event loop, and sleeps when there is none. */
-export class Pump {
+export class PollLoop {
   readonly #bell: Doorbell;
   readonly #work: Work;
   #scheduled = false;

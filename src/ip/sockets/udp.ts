@@ -1,14 +1,14 @@
 import { createSocket, type RemoteInfo, type Socket, type SocketOptions } from 'node:dgram';
 import { once } from 'node:events';
-import { addressNumber, formatAddress, isLoopback } from '../base/address.js';
-import { errorCode } from '../base/errors.js';
-import { beforeEnding } from '../base/shield.js';
-import type { StationId } from '../bus/bus.js';
-import { PEER, PORT } from '../xdr/pool.js';
-import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from './endpoint.js';
-import { SOCKET_BUFFER_BYTES } from './limits.js';
+import { addressNumber, formatAddress, isLoopback } from '../../base/address.js';
+import { beforeEnding } from '../../base/critical-section.js';
+import { errorCode } from '../../base/errors.js';
+import type { RpcThreadId } from '../../bus/bus.js';
+import { PEER, PORT } from '../../xdr/pool.js';
+import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from '../routing/endpoint.js';
+import { SOCKET_BUFFER_BYTES } from '../routing/limits.js';
+import type { Router } from '../routing/router.js';
 import { addressFacing, localAddresses } from './local-addresses.js';
-import type { Router } from './router.js';
 
 /** Every address here is numeric already. The default look-up would cost each send a turn of the event loop. */
 const lookup: SocketOptions['lookup'] = (address, _options, found) => found(null, address, 4);
@@ -54,13 +54,13 @@ export async function bindUdp(address: string, port: number, shared = false): Pr
 
 /** A socket that is connected to one server, so that the system drops datagrams from anywhere else. */
 export interface UdpCaller {
-  station: StationId;
+  thread: RpcThreadId;
   onFault(fault: EndpointFault): void;
 }
 
 export class UdpEndpoint implements Endpoint {
   readonly id: number;
-  readonly caller: StationId | undefined;
+  readonly caller: RpcThreadId | undefined;
   readonly local: SocketAddress;
   readonly #router: Router;
   readonly #socket: Socket;
@@ -78,7 +78,7 @@ export class UdpEndpoint implements Endpoint {
     this.#router = router;
     this.#socket = socket;
     this.#onFault = caller?.onFault;
-    this.caller = caller?.station;
+    this.caller = caller?.thread;
     this.local = socketAddress(address, port);
     this.#hearsBroadcasts = !caller && !isLoopback(this.local.number) && !localAddresses().includes(address);
     this.id = router.add(this);

@@ -2,8 +2,8 @@
 import type { Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { Socket } from 'node:net';
-import { ANY_ADDRESS } from '../base/address.js';
-import { errorCode } from '../base/errors.js';
+import { ANY_ADDRESS } from '../../base/address.js';
+import { errorCode } from '../../base/errors.js';
 import { bindUdp } from './udp.js';
 
 export const FIRST_UNRESERVED_PORT = 1024;

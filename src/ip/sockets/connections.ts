@@ -1,9 +1,15 @@
 /** Keeps the TCP connections within their limits, so that no peer can starve another. */
 import type { Socket } from 'node:net';
-import { Retry } from '../bus/retry.js';
-import { ConnectionAccounts, UnfinishedRecords } from './accounts.js';
-import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, STALL_MS, STALL_UNDER_PRESSURE_MS, UNFINISHED_SHARE } from './limits.js';
-import type { Router } from './router.js';
+import { Retry } from '../../bus/retry.js';
+import { ConnectionAccounts, UnfinishedRecords } from '../routing/accounts.js';
+import {
+  IDLE_CONNECTION_MS,
+  MAX_CONNECTIONS,
+  STALL_MS,
+  STALL_UNDER_PRESSURE_MS,
+  UNFINISHED_SHARE,
+} from '../routing/limits.js';
+import type { Router } from '../routing/router.js';
 import { type TcpCaller, TcpEndpoint } from './tcp.js';
 
 const TICK_MS = 1000;

@@ -2,7 +2,7 @@
  * Each peer has a pair of the pool's accounts: the even one for its calls, the odd one for packets to it.
  * A connection has a pair of its own. Datagram peers, whom we do not track, share pairs by a hash.
  */
-import { ACCOUNT_COUNT, slotsFor } from '../xdr/pool.js';
+import { ACCOUNT_COUNT, slotsFor } from '../../xdr/pool.js';
 import { UNFINISHED_SHARE } from './limits.js';
 
 const PAIRS = ACCOUNT_COUNT / 4;

@@ -13,7 +13,7 @@ const BIND_FOR_EVER = `
 
 const RECEIVE_FOR_EVER = `
   import { parentPort } from 'node:worker_threads';
-  import { bindUdp } from ${built('ip/udp')};
+  import { bindUdp } from ${built('ip/sockets/udp')};
   const socket = await bindUdp('127.0.0.1', 0);
   const send = () => socket.send('x', socket.address().port, '127.0.0.1');
   socket.on('message', () => queueMicrotask(() => {
@@ -28,9 +28,9 @@ async function run(work, script) {
   const prelude = `
     import { once } from 'node:events';
     import { setTimeout as sleep } from 'node:timers/promises';
-    import { ShieldedWorker } from ${built('base/shield')};
+    import { CriticalSectionWorker } from ${built('base/critical-section')};
     async function start(ms) {
-      const worker = new ShieldedWorker(new URL(${JSON.stringify(`data:text/javascript,${work}`)}));
+      const worker = new CriticalSectionWorker(new URL(${JSON.stringify(`data:text/javascript,${work}`)}));
       await once(worker, 'message');
       return sleep(ms, worker);
     }`;

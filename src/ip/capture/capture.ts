@@ -3,10 +3,10 @@
  * made up from the true addresses, ports and lengths.
  */
 import { closeSync, openSync, writevSync } from 'node:fs';
-import { errorCode, LispmError, systemErrorWords } from '../base/errors.js';
-import { IS_STREAM, LOCAL, PEER, PORT, type Pool } from '../xdr/pool.js';
-import type { Endpoint } from './endpoint.js';
-import { LAST_FRAGMENT, MARK_BYTES } from './record-marking.js';
+import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
+import { IS_STREAM, LOCAL, PEER, PORT, type Pool } from '../../xdr/pool.js';
+import type { Endpoint } from '../routing/endpoint.js';
+import { LAST_FRAGMENT, MARK_BYTES } from '../routing/record-marking.js';
 
 const RECORD_HEADER = 16;
 const IP_HEADER = 20;

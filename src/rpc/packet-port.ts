@@ -1,9 +1,9 @@
 /** A thread's place on the bus: it serves the calls that IP-TCP routes to it, and makes calls of its own. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../base/log.js';
-import { Lane, openPool, type StationId } from '../bus/bus.js';
+import { Lane, openPool, type RpcThreadId } from '../bus/bus.js';
 import type { Link, Switchboard } from '../bus/links.js';
-import { Pump } from '../bus/pump.js';
+import { PollLoop } from '../bus/poll-loop.js';
 import type { Thread } from '../bus/thread.js';
 import type { CallerApi, IpTcp } from '../ip/system.js';
 import type { Settings } from '../namespace/settings.js';
@@ -22,12 +22,12 @@ export interface ServedProgram extends ProgramVersion {
   readonly name: string;
 }
 
-/** What a station asks of the host thread. */
+/** What a packet port asks of the host thread. */
 export interface ProgramRegistry {
-  setPrograms(station: StationId, programs: ServedProgram[]): Promise<void>;
+  setPrograms(thread: RpcThreadId, programs: ServedProgram[]): Promise<void>;
 }
 
-export interface StationStatistics {
+export interface PacketPortStatistics {
   /** Calls served, by procedure: "NFS 3 getattr". Those never called are left out. */
   calls: Record<string, number>;
   /** Retransmissions that others sent us, of calls that must not run twice. */
@@ -42,30 +42,33 @@ const BATCH = 64;
 /** How long a halt waits for calls in progress. */
 const FINISH_MS = 10_000;
 
-export class Station {
+export class PacketPort {
   readonly log: Log;
   readonly programs = new Programs();
-  readonly #id: StationId;
+  readonly #id: RpcThreadId;
   readonly #switchboard: Switchboard;
   readonly #pool: Pool;
   readonly #lane: Lane;
   readonly #dispatcher: Dispatcher;
   readonly #agents: Agents;
-  readonly #pump: Pump;
+  readonly #pollLoop: PollLoop;
   readonly #settingsListeners: ((settings: Settings) => void)[] = [];
 
   constructor({ id, bus, switchboard, log }: Thread, settings: Settings) {
-    this.#id = id as StationId;
+    this.#id = id as RpcThreadId;
     this.log = log;
     this.#switchboard = switchboard;
     this.#pool = openPool(bus, id);
-    this.#lane = new Lane(bus, this.#pool, this.#id, 'station');
+    this.#lane = new Lane(bus, this.#pool, this.#id, 'thread');
     // A library user's handler cannot be expected to know how long a view lasts.
     this.#dispatcher = new Dispatcher(this.#pool, this.#lane, this.programs, log, id === 'host');
     const wire = new Wire(this.#id, this.#pool, this.#lane, switchboard.link<IpTcp>('ip-tcp'));
     const names = switchboard.link<{ credential(hostName: string): UnixCredential }>('rpc');
     this.#agents = new Agents(wire, settings, names.credential);
-    this.#pump = new Pump(bus.doorbells[id], { isWaiting: () => !this.#lane.isEmpty, drain: () => this.#drain() });
+    this.#pollLoop = new PollLoop(bus.doorbells[id], {
+      isWaiting: () => !this.#lane.isEmpty,
+      drain: () => this.#drain(),
+    });
 
     // A reply may be in the ring, ahead of the news that its connection has closed.
     const caller: CallerApi = {
@@ -130,7 +133,7 @@ export class Station {
     return Room.reserve(this.#pool, bytes);
   }
 
-  statistics(): StationStatistics {
+  statistics(): PacketPortStatistics {
     const called = this.programs.procedures.filter(({ calls }) => calls > 0);
     return {
       calls: Object.fromEntries(
@@ -155,7 +158,7 @@ export class Station {
 
   close(): void {
     this.#agents.close();
-    this.#pump.stop();
+    this.#pollLoop.stop();
     this.#dispatcher.close();
   }
 
@@ -176,7 +179,7 @@ export class Station {
       (isCall ? this.#dispatcher : this.#agents.wire).receive(slot);
     }
     // A client that has just been answered will soon call again.
-    if (calls > 0 && this.#dispatcher.isIdle) this.#pump.expect();
+    if (calls > 0 && this.#dispatcher.isIdle) this.#pollLoop.expect();
     return count;
   }
 }

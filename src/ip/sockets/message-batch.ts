@@ -1,5 +1,5 @@
 /** The array of `struct mmsghdr` that recvmmsg(2) and sendmmsg(2) take, laid out for 64-bit little-endian Linux. */
-import type { Ffi } from '../base/ffi.js';
+import type { Ffi } from '../../base/ffi.js';
 
 const HEADER_BYTES = 64;
 const NAME = 0;
