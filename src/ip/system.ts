@@ -86,16 +86,23 @@ export class IpTcp {
     this.#router.setRoutes(routes);
   }
 
-  async dial(thread: RpcThreadId, transport: 'udp' | 'tcp', address: string, port: number): Promise<Dialled> {
+  /** `from` is the address of ours to call from. The default is the one that the route to `address` gives. */
+  async dial(
+    thread: RpcThreadId,
+    transport: 'udp' | 'tcp',
+    address: string,
+    port: number,
+    from?: string,
+  ): Promise<Dialled> {
     const link = this.#thread.switchboard.link<CallerApi>(thread);
     const onFault = (fault: EndpointFault): void => void link.endpointFault(endpoint.id, fault).catch(() => undefined);
     let endpoint: Endpoint;
     let account: number;
     if (transport === 'tcp') {
-      const connection = this.#connections.add(await dialTcp(address, port), { thread, onFault });
+      const connection = this.#connections.add(await dialTcp(address, port, from), { thread, onFault });
       [endpoint, account] = [connection, connection.account];
     } else {
-      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port), { thread, onFault });
+      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port, from), { thread, onFault });
       account = datagramAccount(endpoint.id, 0);
     }
     return { endpoint: endpoint.id, account: account + 1, reservedPort: endpoint.local.port < FIRST_UNRESERVED_PORT };

@@ -31,9 +31,22 @@ async function fromReservedPort<T>(attempt: (localPort: number) => Promise<T>): 
   return attempt(0);
 }
 
-export function dialUdp(address: string, port: number): Promise<UdpSocket> {
-  return fromReservedPort(async (localPort) => {
-    const socket = await bindUdp(ANY_ADDRESS, localPort);
+/** An address that this machine no longer has is given up, and the system chooses one. */
+async function fromAddress<T>(
+  from: string,
+  attempt: (localAddress: string, localPort: number) => Promise<T>,
+): Promise<T> {
+  try {
+    return await fromReservedPort((localPort) => attempt(from, localPort));
+  } catch (error) {
+    if (from === ANY_ADDRESS || errorCode(error) !== 'EADDRNOTAVAIL') throw error;
+    return fromAddress(ANY_ADDRESS, attempt);
+  }
+}
+
+export function dialUdp(address: string, port: number, from = ANY_ADDRESS): Promise<UdpSocket> {
+  return fromAddress(from, async (localAddress, localPort) => {
+    const socket = await bindUdp(localAddress, localPort);
     try {
       const connected = once(socket, 'connect');
       socket.connect(port, address);
@@ -47,13 +60,14 @@ export function dialUdp(address: string, port: number): Promise<UdpSocket> {
 }
 
 /** The socket comes back paused. */
-export function dialTcp(address: string, port: number): Promise<Socket> {
-  return fromReservedPort(async (localPort) => {
+export function dialTcp(address: string, port: number, from = ANY_ADDRESS): Promise<Socket> {
+  return fromAddress(from, async (localAddress, localPort) => {
     const socket = new Socket().pause();
     const giveUp = (): void => void socket.destroy(Object.assign(new Error('timed out'), { code: 'ETIMEDOUT' }));
     const timer = setTimeout(giveUp, CONNECT_MS);
     try {
-      await once(socket.connect({ host: address, port, ...(localPort ? { localPort } : {}) }), 'connect');
+      const source = localPort || localAddress !== ANY_ADDRESS ? { localAddress, localPort } : {};
+      await once(socket.connect({ host: address, port, ...source }), 'connect');
       return socket;
     } finally {
       clearTimeout(timer);

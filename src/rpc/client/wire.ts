@@ -63,8 +63,15 @@ export class Wire {
     return this.#xid;
   }
 
-  async dial(transport: Transport, address: string, port: number, listener: LineListener): Promise<Line> {
-    const dialled = await this.#network.dial(this.#thread, transport, address, port);
+  /** `from` is the address of ours to call from, where it matters. */
+  async dial(
+    transport: Transport,
+    address: string,
+    port: number,
+    listener: LineListener,
+    from?: string,
+  ): Promise<Line> {
+    const dialled = await this.#network.dial(this.#thread, transport, address, port, from);
     const line = { ...dialled, transport, peer: addressNumber(address) | 0, port };
     this.#lines.set(line.endpoint, { line, listener });
     return line;
