@@ -1,11 +1,13 @@
 import { readExportsFile } from '../nfs/server/exports/parse.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 
-/** The rules with the exports file read afresh. Those from its last reading go; those from commands stay. */
+/** The rules with the exports files read afresh. Those from their last reading go; those from commands stay. */
 export async function withExportsFile(
   rules: readonly ExportRule[],
-  file: string | undefined,
+  files: string | readonly string[] | undefined,
 ): Promise<readonly ExportRule[]> {
-  if (file === undefined) return rules;
-  return [...rules.filter(({ source }) => source === undefined), ...(await readExportsFile(file))];
+  const paths = [files ?? []].flat();
+  if (paths.length === 0) return rules;
+  const read = await Promise.all(paths.map(readExportsFile));
+  return [...rules.filter(({ source }) => source === undefined), ...read.flat()];
 }

@@ -11,6 +11,12 @@ export class ExportsError extends LispmError {
 }
 registerErrors(ExportsError);
 
+export interface MappedUser {
+  readonly uid: number;
+  readonly gid: number;
+  readonly gids: readonly number[];
+}
+
 export interface ExportOptions {
   readonly readOnly: boolean;
   /** Which callers become the anonymous user. */
@@ -21,12 +27,44 @@ export interface ExportOptions {
   readonly secure: boolean;
   /** Any user may lock any file, for the lock daemons that do not say for whom they ask. */
   readonly insecureLocks?: boolean;
+  /** The anonymous user's further groups. */
+  readonly anonGroups?: readonly number[];
+  /** Who a caller with uid 0 is, whatever its groups, unless `squash` is `all`. It does not affect other callers. */
+  readonly rootAs?: MappedUser;
+  /** Refuses a caller with no credential, and a squashed root, instead of making them anonymous. */
+  readonly refuseAnonymous?: boolean;
+  /** The absolute path by which clients mount the export. They are not shown the directory's own. */
+  readonly as?: string;
+  /** Clients cannot enter the file systems that are mounted below the directory. */
+  readonly noCrossMounts?: boolean;
+  /** Where the directory is a mount point, clients cannot enter it from an export above it. */
+  readonly hide?: boolean;
+  /** File ids and directory cookies fit in 32 bits. */
+  readonly clients32Bit?: boolean;
+  /** Changes to directories and attributes are answered before they are synced. */
+  readonly async?: boolean;
+  /** The rule admits nobody unless a file system is mounted at this absolute path. */
+  readonly mountPoint?: string;
 }
+
+/** The options that are off unless given, with their names in an exports file. */
+const SWITCHES = {
+  insecureLocks: 'insecure_locks',
+  refuseAnonymous: 'anon=-1',
+  noCrossMounts: 'nocrossmnt',
+  hide: 'hide',
+  clients32Bit: '32bitclients',
+  async: 'async',
+} as const;
+const SWITCH_NAMES = Object.keys(SWITCHES) as (keyof typeof SWITCHES)[];
+const OPTIONAL = [...SWITCH_NAMES, 'anonGroups', 'rootAs', 'as', 'mountPoint'] as const;
 
 /** What some hosts may do in one directory. */
 export interface ExportRule extends ExportOptions {
-  /** An absolute path. */
+  /** An absolute path: of a directory or a file of this host, or else the name of the `fileSystem` for clients. */
   readonly directory: string;
+  /** What is served when it is not this host's disk: an `nfs://` URL, or the key of a program's object. */
+  readonly fileSystem?: string;
   /** An address, a network, a name, a name with wildcards, or `*`. */
   readonly hosts: string;
   /** Where the rule was written: "/etc/exports line 3". */
@@ -59,11 +97,22 @@ export function exportRules(directory: string, { allow = [], ...given }: ExportR
     anonUid: given.anonUid ?? DEFAULT_OPTIONS.anonUid,
     anonGid: given.anonGid ?? DEFAULT_OPTIONS.anonGid,
     secure: given.secure ?? DEFAULT_OPTIONS.secure,
-    ...(given.insecureLocks && { insecureLocks: given.insecureLocks }),
+    ...optionalOptions(given),
   };
   const named = allow.flatMap((list) => list.split(/[\s,]+/)).filter(Boolean);
   const hosts = named.length > 0 ? named : [LOOPBACK_NETWORK];
   return [...new Set(hosts)].map((hosts) => checkRule({ directory: resolve(directory), hosts, ...options }));
+}
+
+/** Leaves out those that are off, so that equal rules have equal fields. */
+export function optionalOptions(given: ExportRequest): Partial<ExportOptions> {
+  const isOn = (name: keyof ExportOptions): boolean => given[name] !== undefined && given[name] !== false;
+  return Object.fromEntries(OPTIONAL.filter(isOn).map((name) => [name, given[name]]));
+}
+
+/** The path by which clients know the export. */
+export function exportName({ as, directory }: ExportRule): string {
+  return resolve(as ?? directory);
 }
 
 function isLoopbackOnly(hosts: string): boolean {
@@ -88,17 +137,26 @@ export function ruleError(rule: ExportRule, fault: string, cause?: unknown): Exp
   });
 }
 
+const isPath = (path: unknown): boolean => typeof path === 'string' && isAbsolute(path) && !path.includes('\0');
+const areIds = (ids: readonly number[]): boolean =>
+  Array.isArray(ids) && ids.every((id) => id >>> 0 === id && id !== 0xffffffff);
+
 function faultOf(rule: ExportRule): string | undefined {
-  const { directory, hosts, readOnly, secure, squash, anonUid, anonGid, insecureLocks = false } = rule;
-  if (typeof directory !== 'string' || !isAbsolute(directory) || directory.includes('\0')) {
-    return 'the directory must be an absolute path';
-  }
+  const { directory, hosts, readOnly, secure, squash, anonUid, anonGid, anonGroups = [], rootAs } = rule;
+  if (!isPath(directory)) return 'the directory must be an absolute path';
+  if (!isPath(rule.as ?? '/')) return `its name for clients must be an absolute path, not "${rule.as}"`;
+  if (!isPath(rule.mountPoint ?? '/')) return 'mountPoint must be an absolute path';
+  if (typeof (rule.fileSystem ?? '') !== 'string') return 'fileSystem must be text';
   if (typeof hosts !== 'string') return 'the rule names no hosts';
   if (typeof readOnly !== 'boolean' || typeof secure !== 'boolean') return 'readOnly and secure must be true or false';
-  if (typeof insecureLocks !== 'boolean') return 'insecureLocks must be true or false';
+  const badSwitch = SWITCH_NAMES.find((name) => typeof (rule[name] ?? false) !== 'boolean');
+  if (badSwitch) return `${badSwitch} must be true or false`;
   if (!['root', 'none', 'all'].includes(squash)) return 'squash must be root, none or all';
-  if (![anonUid, anonGid].every((id) => id >>> 0 === id && id !== 0xffffffff)) {
+  if (!areIds([anonUid, anonGid]) || !areIds(anonGroups)) {
     return 'the anonymous uid and gid must be from 0 to 4294967294';
+  }
+  if (rootAs && !(areIds([rootAs.uid, rootAs.gid]) && areIds(rootAs.gids))) {
+    return 'rootAs must have a uid, a gid and a list gids, each from 0 to 4294967294';
   }
   const pattern = parseHostPattern(hosts);
   return pattern.kind === 'invalid' ? pattern.fault : undefined;
@@ -111,12 +169,16 @@ export function formatRule(rule: ExportRule): string {
     { root: 'root_squash', none: 'no_root_squash', all: 'all_squash' }[rule.squash],
     rule.secure ? 'secure' : 'insecure',
   ];
-  if (rule.insecureLocks) options.push('insecure_locks');
+  for (const name of SWITCH_NAMES) if (rule[name]) options.push(SWITCHES[name]);
   if (rule.anonUid !== NOBODY) options.push(`anonuid=${rule.anonUid}`);
   if (rule.anonGid !== NOBODY) options.push(`anongid=${rule.anonGid}`);
+  if (rule.anonGroups?.length) options.push(`anongroups=${rule.anonGroups.join(':')}`);
+  if (rule.rootAs) options.push(`maproot=${[rule.rootAs.uid, rule.rootAs.gid, ...rule.rootAs.gids].join(':')}`);
+  if (rule.mountPoint) options.push(rule.mountPoint === rule.directory ? 'mountpoint' : `mp=${rule.mountPoint}`);
+  if (rule.as) options.push(`as=${rule.as}`);
   return `${rule.hosts}(${options.join(',')})`;
 }
 
 export function isSameRule(a: ExportRule, b: ExportRule): boolean {
-  return a.directory === b.directory && formatRule(a) === formatRule(b);
+  return a.directory === b.directory && a.fileSystem === b.fileSystem && formatRule(a) === formatRule(b);
 }
