@@ -6,13 +6,12 @@ import { localAddresses } from '../ip/sockets/local-addresses.js';
 import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';
+import type { ServiceNews } from '../machine/services/service.js';
 import { type ExportRule, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
-import type { NisServer } from '../site/nis/system.js';
 
 export interface Announcement extends Omit<PortStatus, 'unregistered'> {
   exports: { directory: string; hosts: string[]; forOtherHosts: boolean; mount: string }[];
-  nisDomain: string | undefined;
-  time: boolean | undefined;
+  services: ServiceNews[];
 }
 
 export async function announcement(machine: Machine): Promise<Announcement> {
@@ -29,10 +28,12 @@ export async function announcement(machine: Machine): Promise<Announcement> {
     const mount = `mount -t nfs -o ${mountOptions(machine, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
     return { directory, hosts: rules.map(formatRule), forOtherHosts, mount };
   });
-  const nis = machine.systems.includes('NIS Server') ? machine.link<NisServer>('nis-server') : undefined;
-  const nisDomain = (await nis?.nisStatus())?.domain;
-  const { time } = machine.configuration.site;
-  return { address, portmapPort, nfsPort, situation, exports, nisDomain, time };
+  return { address, portmapPort, nfsPort, situation, exports, services: await machine.services.news() };
+}
+
+/** For `--json`. */
+export function announcementData({ services, ...rest }: Announcement): object {
+  return Object.assign(rest, ...services.map(({ fields }) => fields));
 }
 
 /** The address of ours that shares most leading bits with the client's: the one on its network, if any is. */
@@ -69,12 +70,11 @@ const PORT_NOTES: Record<PortStatus['situation'], string> = {
 };
 
 export function announcementLines(news: Announcement): Line[] {
-  const { address, nfsPort, portmapPort, situation, exports, nisDomain, time } = news;
+  const { address, nfsPort, portmapPort, situation, exports, services } = news;
   const where = address === ANY_ADDRESS ? 'every address' : address;
   const notes = [
     PORT_NOTES[situation],
-    nisDomain === undefined ? '' : `Serving NIS for the domain ${nisDomain}.`,
-    time ? 'Serving time on port 37, and daytime on port 13.' : '',
+    ...services.flatMap(({ lines }) => lines.map(printable)),
     exports.length === 0 ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.' : '',
   ];
   const isLocal = exports.length > 0 && !exports.some(({ forOtherHosts }) => forOtherHosts);

@@ -9,7 +9,7 @@ import { bootFileLines, pipedLines, type ScriptLine } from '../listener/script.j
 import type { Keyboard } from '../listener/terminal/keyboard.js';
 import { Listener } from '../listener/terminal/listener.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
-import type { BootFlags } from './flags.js';
+import type { BootFlags } from './commands/boot.js';
 import { serverLog } from './log.js';
 import { Session, statusFor } from './session.js';
 
@@ -45,8 +45,8 @@ export async function boot(flags: BootFlags, screen: StdioScreen): Promise<numbe
   return status;
 }
 
-async function* flagLines({ bootFile, command = [] }: BootFlags): AsyncIterable<ScriptLine> {
-  if (bootFile !== undefined) yield* bootFileLines(bootFile);
+async function* flagLines({ bootFile = [], command = [] }: BootFlags): AsyncIterable<ScriptLine> {
+  for (const file of bootFile) yield* bootFileLines(file);
   yield* command.flatMap((lines) => lines.split(/\r?\n/)).map((text) => ({ text }));
 }
 

@@ -6,23 +6,22 @@ import { errorCode, errorMessage } from '../base/errors.js';
 import { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { VERSION } from '../listener/version.js';
 import { startEarly } from '../machine/workers.js';
+import { SUBCOMMANDS } from './commands/index.js';
 
 const FAILURE = 1;
 const USAGE = 2;
 
 const screen = new StdioScreen();
 
-/** Each of the two commands loads only its own modules, which is most of the time that `serve` takes to start. */
+/** Each subcommand loads only its own modules, which is most of the time that `serve` takes to start. */
 async function main(): Promise<number> {
   const args = process.argv.slice(2);
   // Our heaps are small, and waking helpers to collect one costs more than it saves.
   setFlagsFromString('--no-parallel-scavenge');
-  if (args[0] === 'serve') startEarly('nfs-server', 'rpc', 'ip-tcp', 'nfs-client');
+  startEarly(...(SUBCOMMANDS[args[0] ?? '']?.threads ?? []));
   const { parseFlags } = await import('./flags.js');
   const request = await parseFlags(args, VERSION);
-  if (!request) return 0;
-  if ('serve' in request) return (await import('./serve.js')).serve(request.serve, screen);
-  return (await import('./boot.js')).boot(request.boot, screen);
+  return request ? request.subcommand.run(request.flags, request.operands, screen) : 0;
 }
 
 // A reader that has gone is no reason for a stack trace. Those who must stop for it listen too.

@@ -3,8 +3,8 @@ import { LispmError } from '../base/errors.js';
 import { jsonLine } from '../listener/json.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { type ExportRule, exportRules } from '../nfs/server/exports/rules.js';
-import { announcement, announcementLines } from './announcement.js';
-import type { ServeFlags } from './flags.js';
+import { announcement, announcementData, announcementLines } from './announcement.js';
+import type { ServeFlags } from './commands/serve.js';
 import { serverLog } from './log.js';
 import { Session } from './session.js';
 
@@ -16,7 +16,7 @@ export async function serve(flags: ServeFlags, screen: StdioScreen): Promise<num
   const systems = (nisDomain ?? nisSource) === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
   await session.run(options, systems, async (machine) => {
     const news = await announcement(machine);
-    screen.print(...(json ? [jsonLine(news)] : announcementLines(news)));
+    screen.print(...(json ? [jsonLine(announcementData(news))] : announcementLines(news)));
     await session.ended();
   });
   return 0;

@@ -6,7 +6,7 @@ import type { Log } from '../base/log.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { Machine } from '../machine/machine.js';
 import type { MachineOptions } from '../machine/options.js';
-import type { CommonFlags } from './flags.js';
+import type { NodeFlags } from './node-flags.js';
 
 export class Session {
   /** Where the machine's log entries go. */
@@ -19,7 +19,7 @@ export class Session {
   private booted: Promise<Machine> | undefined;
 
   constructor(
-    private readonly flags: CommonFlags,
+    private readonly flags: NodeFlags,
     private readonly screen: StdioScreen,
     log: Log,
   ) {

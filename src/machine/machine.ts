@@ -23,7 +23,7 @@ import { Login } from './login.js';
 import { NetworkInterface } from './network-interface.js';
 import { type Configuration, configure, type MachineOptions } from './options.js';
 import { Ports } from './ports.js';
-import { SiteServices } from './site-services.js';
+import { Services } from './services/index.js';
 import { gatherStatistics, type MachineStatistics } from './statistics.js';
 import type { SystemName, WorkerId } from './systems.js';
 import { packetTracer } from './tracing.js';
@@ -55,11 +55,11 @@ export class Machine {
   /** The host thread's own place on the bus, for the library's agents and modules. */
   readonly packetPort: PacketPort;
   readonly loader: Loader;
+  readonly services: Services;
   /** Settles once the machine has halted, with the failure that halted it or spoiled the halt, if any. */
   readonly halted: Promise<Error | undefined>;
   readonly #switchboard = new Switchboard('host');
   readonly #pool: Pool;
-  readonly #site: SiteServices;
   /** Threads whose system has been started, and so must hear of changes. */
   readonly #started = new Set<WorkerId>();
   #exports: readonly ExportRule[];
@@ -88,7 +88,6 @@ export class Machine {
     });
     this.packetPort = new PacketPort({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
     this.packetPort.open();
-    this.#site = new SiteServices(this, (id) => switchboard.link(id));
     const lifecycle = {
       start: (id: WorkerId) => this.#start(id),
       open: (ids: WorkerId[], isRestart: boolean) => this.#open(ids, isRestart),
@@ -96,6 +95,19 @@ export class Machine {
       giveUp: (failure: Error) => void this.halt(failure),
     };
     this.loader = new Loader(bus, this.#pool, switchboard, lifecycle, this.log);
+    this.services = new Services({
+      configuration,
+      ports: this.ports,
+      log: this.log,
+      serial: this.loader.serial,
+      settings: () => this.settings,
+      exports: () => this.#exports,
+      address: () => this.address,
+      isRunning: (id) => this.loader.running.includes(id),
+      link: (id) => switchboard.link(id),
+      publish: () => this.publish(),
+    });
+    this.packetPort.onSettings(() => this.services.settingsChanged());
     switchboard.offer({
       log: (entry: LogEntry, thread: ThreadId) => void this.events.emit('log', entry, thread),
       setPrograms: this.ports.setPrograms.bind(this.ports),
@@ -115,7 +127,10 @@ export class Machine {
     prepare?: (machine: Machine) => unknown,
   ): Promise<Machine> {
     const configuration = await configure(options);
-    const machine = new Machine(configuration, await withExportsFile(configuration.exports, configuration.exportsFile));
+    const machine = new Machine(
+      configuration,
+      await withExportsFile(configuration.exports, configuration.exportsFiles),
+    );
     try {
       await prepare?.(machine);
       for (const message of spellingWarnings(machine.namespace.objects))
@@ -188,7 +203,7 @@ export class Machine {
       await this.#sendExports(rules, false);
       try {
         await this.ports.moveTo(this.#addressFor(rules));
-        await this.#site.exportsChanged(rules, this.#addressFor(rules));
+        await this.services.exportsChanged(rules, this.#addressFor(rules));
       } catch (error) {
         await this.ports.moveTo(this.address);
         await this.#sendExports(old, true);
@@ -201,9 +216,9 @@ export class Machine {
   /** What SIGHUP does. */
   async reread(): Promise<void> {
     try {
-      await this.setExports((old) => withExportsFile(old, this.configuration.exportsFile));
+      await this.setExports((old) => withExportsFile(old, this.configuration.exportsFiles));
     } finally {
-      await this.#site.reread();
+      await this.services.reread();
     }
   }
 
@@ -283,7 +298,7 @@ export class Machine {
     if (this.#started.has('rpc') && this.#started.has('ip-tcp')) {
       await this.ports.open(this.address, this.#started.has('nfs-server')).catch(isRestart ? unlessDead : undefined);
     }
-    for (const id of ids) await this.#site.started(id);
+    for (const id of ids) await this.services.started(id);
     for (const id of ids) if (id !== 'ip-tcp') await this.#thread(id).openForCalls();
   }
 
@@ -297,17 +312,21 @@ export class Machine {
   #haltSteps(): (() => Promise<unknown>)[] {
     const network = this.#switchboard.link<IpTcp>('ip-tcp');
     const stop = (id: WorkerId): [WorkerId, () => Promise<unknown>] => [id, () => this.#thread(id).stopSystem()];
+    const servers = this.#rpcThreads.filter((id) => id !== 'nfs-client').toReversed();
     const steps: [WorkerId, () => Promise<unknown>][] = [
       stop('nfs-client'),
       ['rpc', () => this.ports.withdraw()],
       ['ip-tcp', () => network.stopTakingCalls()],
       ['ip-tcp', () => this.packetPort.finishCalls()],
-      stop('nis-server'),
-      stop('nfs-server'),
-      stop('rpc'),
+      ...servers.map(stop),
       ['ip-tcp', () => network.stop()],
     ];
     const living = steps.filter(([id]) => this.loader.threads.worker(id));
-    return [...living.map(([, step]) => step), () => this.files.close(), () => this.login.close()];
+    return [
+      () => this.services.stop(),
+      ...living.map(([, step]) => step),
+      () => this.files.close(),
+      () => this.login.close(),
+    ];
   }
 }

@@ -8,7 +8,15 @@ import { readTextFile } from '../base/text.js';
 import { Namespace } from '../namespace/namespace.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import type { PortOptions } from './ports.js';
-import { MACHINE_TYPES, type MachineType, readWorld, type SiteOptions, shippedWorld, type World } from './world.js';
+import {
+  findWorld,
+  MACHINE_TYPES,
+  type MachineType,
+  readWorld,
+  type SiteOptions,
+  shippedWorld,
+  type World,
+} from './world.js';
 
 export interface MachineOptions extends PortOptions, SiteOptions {
   /** A world file. The default is the shipped world of the machine type. */
@@ -23,8 +31,8 @@ export interface MachineOptions extends PortOptions, SiteOptions {
   readonly address?: string | undefined;
   /** The state folder. The default is `$XDG_STATE_HOME/lispm`. */
   readonly state?: string | undefined;
-  /** A file in the form of exports(5). */
-  readonly exportsFile?: string | undefined;
+  /** An exports file or a folder of them, or a list of those. */
+  readonly exportsFile?: string | readonly string[] | undefined;
   /** @internal Rules beside those of the file. Each replaces the world's for its directory. */
   readonly exports?: readonly ExportRule[] | undefined;
 }
@@ -36,7 +44,7 @@ export interface Configuration extends PortOptions {
   readonly host: string;
   readonly address: string | undefined;
   readonly stateDirectory: string;
-  readonly exportsFile: string | undefined;
+  readonly exportsFiles: readonly string[];
   readonly exports: readonly ExportRule[];
   readonly site: SiteOptions;
 }
@@ -48,7 +56,7 @@ export function defaultStateDirectory(): string {
 
 export async function configure(options: MachineOptions): Promise<Configuration> {
   const type = machineType(options.machine);
-  const worldFile = options.world ?? shippedWorld(type ?? 'ivory');
+  const worldFile = options.world === undefined ? shippedWorld(type ?? 'ivory') : findWorld(options.world);
   const world = await readWorld(worldFile);
   if (type && type !== world.machine) {
     const [saved, asked] = [MACHINE_TYPES[world.machine].name, MACHINE_TYPES[type].name];
@@ -66,7 +74,7 @@ export async function configure(options: MachineOptions): Promise<Configuration>
     portmapPort: checkPort('portmapper', options.portmapPort),
     nfsPort: checkPort('NFS', options.nfsPort),
     stateDirectory: resolve(options.state ?? defaultStateDirectory()),
-    exportsFile: options.exportsFile === undefined ? undefined : resolve(options.exportsFile),
+    exportsFiles: [...new Set([options.exportsFile ?? []].flat().map((file) => resolve(file)))],
     exports: [...world.exports.filter((old) => !added.some(({ directory }) => directory === old.directory)), ...added],
     site: {
       nisDomain: options.nisDomain ?? world.site.nisDomain,

@@ -3,6 +3,7 @@
  * checksum covers. Those keys and their order never change, so any release can tell what it has been given.
  */
 import { createHash } from 'node:crypto';
+import { existsSync } from 'node:fs';
 import { constants, open } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Packr } from 'msgpackr';
@@ -56,6 +57,12 @@ const checksum = (bytes: Uint8Array): Buffer => createHash('sha256').update(byte
 
 export function shippedWorld(machine: MachineType): string {
   return fileURLToPath(packageFile(`images/${MACHINE_TYPES[machine].world}`));
+}
+
+/** A shipped world can be booted by its name from any directory, unless a file there has that name. */
+export function findWorld(path: string): string {
+  const [machine] = Object.entries(MACHINE_TYPES).find(([, { world }]) => world === path) ?? [];
+  return machine && !existsSync(path) ? shippedWorld(machine as MachineType) : path;
 }
 
 /** The same world always gives the same bytes. */
@@ -143,6 +150,10 @@ async function startOf(path: string): Promise<Buffer | undefined> {
   } finally {
     await file?.close();
   }
+}
+
+export async function isWorldFile(path: string): Promise<boolean> {
+  return (await startOf(path))?.equals(SIGNATURE) ?? false;
 }
 
 export async function readWorld(path: string): Promise<World> {

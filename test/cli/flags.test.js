@@ -6,20 +6,26 @@ import { LISPM, runLispm } from '../support/command-line.js';
 const parse = (line) => parseFlags(line.split(' ').filter(Boolean), '1.0');
 
 test.each([
-  ['', { boot: {} }],
-  ['-c a site.ilod -c 7', { boot: { world: 'site.ilod', command: ['a', '7'] } }],
-  ['boot --machine 3600 --state a --state b', { boot: { machine: '3600', state: 'b' } }],
-  ['--machine Ivory --portmap-port 0', { boot: { machine: 'ivory', portmapPort: 0 } }],
+  ['', 'boot', {}, []],
+  ['-c a site.ilod -c 7', 'boot', { command: ['a', '7'] }, ['site.ilod']],
+  ['boot --machine 3600 --state a --state b', 'boot', { machine: '3600', state: 'b' }, []],
+  ['--machine Ivory --portmap-port 0', 'boot', { machine: 'ivory', portmapPort: 0 }, []],
+  ['--state serve --json serve help', 'serve', { state: 'serve', json: true }, ['help']],
+  ['serve --read-only false --readOnly=YES x', 'serve', { readOnly: true }, ['x']],
   [
     'serve --allow a 007 --allow b --no-root-squash x -- -y',
-    { serve: { directories: ['007', 'x', '-y'], allow: ['a', 'b'], noRootSquash: true } },
+    'serve',
+    { allow: ['a', 'b'], noRootSquash: true },
+    ['007', 'x', '-y'],
   ],
   [
     'serve x --namespace site.text --nis-domain yosemite --nis-source yp --time',
-    { serve: { namespace: 'site.text', nisDomain: 'yosemite', nisSource: 'yp', time: true } },
+    'serve',
+    { namespace: 'site.text', nisDomain: 'yosemite', nisSource: 'yp', time: true },
+    ['x'],
   ],
-])('lispm %s', async (line, request) => {
-  expect(await parse(line)).toMatchObject(request);
+])('lispm %s', async (line, name, flags, operands) => {
+  expect(await parse(line)).toEqual({ name, flags, operands, subcommand: expect.anything() });
 });
 
 test.each([
@@ -28,6 +34,7 @@ test.each([
   ['--nfs-port 65536', '--nfs-port takes a port from 0 to 65535, not "65536"'],
   ['--machine cadr', '--machine takes 3600 or ivory, not "cadr"'],
   ['--state=', '--state needs a value'],
+  ['a.ilod -- b', 'Unknown argument: b'],
   ['-c', 'Not enough arguments following: c'],
 ])('lispm %s is refused', async (line, message) => {
   await expect(parse(line)).rejects.toThrow(message);

@@ -1,0 +1,17 @@
+/** The subcommands of `lispm`, in the order of its help. Each is loaded only when it is run. */
+import type { WorkerId } from '../../machine/systems.js';
+import type { Subcommand } from '../flag-table.js';
+
+export interface SubcommandRow {
+  readonly summary: string;
+  load(): Promise<{ subcommand: Subcommand }>;
+  /** Threads that it always needs, which start while its own code loads. */
+  readonly threads?: readonly WorkerId[];
+}
+
+const SERVER_THREADS: WorkerId[] = ['nfs-server', 'rpc', 'ip-tcp', 'nfs-client'];
+
+export const SUBCOMMANDS: Readonly<Record<string, SubcommandRow>> = {
+  boot: { summary: 'Boot a node and run commands (the default)', load: () => import('./boot.js') },
+  serve: { summary: 'Export folders over NFS', load: () => import('./serve.js'), threads: SERVER_THREADS },
+};

@@ -1,0 +1,71 @@
+/** The table of services. A new one is a row here, and a file beside this one. */
+import { errorMessage } from '../../base/errors.js';
+import type { ExportRule } from '../../nfs/server/exports/rules.js';
+import type { WorkerId } from '../systems.js';
+import { LockService } from './locks.js';
+import { NisService } from './nis.js';
+import type { Service, ServiceContext, ServiceNews } from './service.js';
+import { TimeService } from './time.js';
+
+const SERVICES = {
+  time: TimeService,
+  nis: NisService,
+  locks: LockService,
+} satisfies Record<string, new (context: ServiceContext) => Service>;
+
+type ServicesByName = { readonly [Name in keyof typeof SERVICES]: InstanceType<(typeof SERVICES)[Name]> };
+
+/** Tells every service of each event, in the table's order. */
+export class Services {
+  readonly named: ServicesByName;
+  readonly #context: ServiceContext;
+  readonly #all: Service[];
+
+  constructor(context: ServiceContext) {
+    this.#context = context;
+    const rows = Object.entries(SERVICES).map(([name, Row]) => [name, new Row(context)]);
+    this.named = Object.fromEntries(rows);
+    this.#all = Object.values(this.named);
+  }
+
+  async bindPorts(): Promise<void> {
+    for (const service of this.#all) await service.bindPorts?.();
+  }
+
+  async started(id: WorkerId): Promise<void> {
+    for (const service of this.#all) await service.started?.(id);
+  }
+
+  async exportsChanged(rules: readonly ExportRule[], address: string): Promise<void> {
+    for (const service of this.#all) await service.exportsChanged?.(rules, address);
+  }
+
+  settingsChanged(): void {
+    const { serial, log } = this.#context;
+    for (const [event, service] of Object.entries<Service>(this.named)) {
+      if (!service.settingsChanged) continue;
+      serial
+        .run(async () => service.settingsChanged?.())
+        .catch((error) => log({ level: 'error', event, message: errorMessage(error) }));
+    }
+  }
+
+  /** One that fails does not stop the others. */
+  async reread(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const service of this.#all) await service.reread?.().catch((error) => failures.push(error));
+    if (failures.length > 0) throw failures[0];
+  }
+
+  filesToReread(): string[] {
+    return this.#all.flatMap((service) => service.filesToReread?.() ?? []);
+  }
+
+  async news(): Promise<ServiceNews[]> {
+    return (await Promise.all(this.#all.map((service) => service.news?.()))).flatMap((news) => news ?? []);
+  }
+
+  async stop(): Promise<void> {
+    await Promise.all(this.#all.map((service) => service.stop?.()));
+  }
+}

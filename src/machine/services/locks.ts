@@ -1,0 +1,20 @@
+import { ANY_ADDRESS } from '../../base/address.js';
+import type { LocksApi } from '../../nfs/locks/service.js';
+import type { WorkerId } from '../systems.js';
+import type { Service, ServiceContext } from './service.js';
+
+/** The lock manager, which runs in the NFS Server's thread and keeps its holders under the server's address. */
+export class LockService implements Service {
+  readonly #context: ServiceContext;
+
+  constructor(context: ServiceContext) {
+    this.#context = context;
+  }
+
+  async started(id: WorkerId): Promise<void> {
+    const { configuration, ports, link } = this.#context;
+    if (id !== 'nfs-server' || !ports.status) return;
+    // An address that follows the exports may differ after a restart, and clients still find the same server.
+    await link<LocksApi>(id).openLocks(`${configuration.address ?? ANY_ADDRESS}-${ports.status.nfsPort}`);
+  }
+}

@@ -1,0 +1,52 @@
+/** A service is the host thread's side of something that the node offers. It tells a thread what only the machine knows. */
+import type { Log } from '../../base/log.js';
+import type { Serial } from '../../base/serial.js';
+import type { Link } from '../../bus/links.js';
+import type { Settings } from '../../namespace/settings.js';
+import type { ExportRule } from '../../nfs/server/exports/rules.js';
+import type { Configuration } from '../options.js';
+import type { Ports } from '../ports.js';
+import type { WorkerId } from '../systems.js';
+
+/** What a service may use of the machine. */
+export interface ServiceContext {
+  readonly configuration: Configuration;
+  readonly ports: Ports;
+  readonly log: Log;
+  /** Whatever changes the systems or the exports takes its turn here. The hooks of a Service say if they have theirs. */
+  readonly serial: Serial;
+  settings(): Settings;
+  exports(): readonly ExportRule[];
+  /** Where the node listens, or will. */
+  address(): string;
+  isRunning(id: WorkerId): boolean;
+  /** Reaches a thread even while its system is loading. */
+  link<Api>(id: WorkerId): Link<Api>;
+  /** Sends the namespace, as it is now, to every thread. */
+  publish(): Promise<void>;
+}
+
+/** What `lispm serve` says of a service once it is serving. */
+export interface ServiceNews {
+  /** For `--json`. */
+  readonly fields: Record<string, unknown>;
+  readonly lines: readonly string[];
+}
+
+export interface Service {
+  /** In turn. Only IP-TCP has started, and root is about to be given up: the last chance to open a privileged socket. */
+  bindPorts?(): Promise<void>;
+  /** In turn. After each start or restart of a thread: the node's ports are open, and the thread has had no call yet. */
+  started?(id: WorkerId): Promise<void>;
+  /** In turn. If this throws, it has changed nothing. */
+  exportsChanged?(rules: readonly ExportRule[], address: string): Promise<void>;
+  /** In turn. The namespace or a variable has changed. */
+  settingsChanged?(): Promise<void>;
+  /** Not in turn. SIGHUP has come, and the exports files have been read. */
+  reread?(): Promise<void>;
+  /** The files and folders that `reread` reads. */
+  filesToReread?(): string[];
+  news?(): Promise<ServiceNews | undefined>;
+  /** In turn. The first step of a halt. */
+  stop?(): Promise<void>;
+}
