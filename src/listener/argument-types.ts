@@ -1,5 +1,5 @@
 /** The kinds of value that a command's arguments take. */
-import { hostNames, localFiles, withHome } from './completers.js';
+import { hostNames, localFiles, localPath } from './completers.js';
 import type { CompletionContext } from './context.js';
 import { series } from './layout.js';
 import { cite, readName } from './matching.js';
@@ -110,7 +110,7 @@ export const pathname: ArgumentType<string> = word('a pathname', (partial, { mac
 /** A file or folder of this machine, from the working directory or from `~/`. */
 export const localFile: ArgumentType<string> = {
   expects: 'a file name on this machine',
-  read: (input) => withHome(input.word()),
+  read: (input) => localPath(input.word()),
   complete: localFiles,
 };
 

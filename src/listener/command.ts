@@ -4,19 +4,14 @@
  */
 import type { ArgumentType } from './argument-types.js';
 import type { CommandContext } from './context.js';
+import type { ArgumentDescription, CommandDescription } from './description.js';
 import type { Line } from './layout.js';
 
-export interface ArgumentSpec<T = unknown> {
+export interface ArgumentSpec<T = unknown> extends Omit<ArgumentDescription, 'name'> {
   type: ArgumentType<T>;
-  /** One sentence for Help. */
-  help: string;
   /** The name that users see. Unless given, `loadDependencies` is "Load Dependencies". */
   name?: string;
   default?: T;
-  /** A positional argument that may be left out, and has no default. A keyword always may be left out. */
-  optional?: true;
-  /** A keyword that may be given many times. Its value is the array of all of them. */
-  repeats?: true;
 }
 
 type Specs = Record<string, ArgumentSpec>;
@@ -59,11 +54,7 @@ export interface Argument extends ArgumentSpec {
   name: string;
 }
 
-export interface Command {
-  name: string;
-  summary: string;
-  description: string;
-  examples: readonly string[];
+export interface Command extends CommandDescription {
   secret?: true;
   positional: readonly Argument[];
   keywords: readonly Argument[];
@@ -91,19 +82,4 @@ function namedArguments(specs: Specs = {}): Argument[] {
 
 function titleOf(key: string): string {
   return key.charAt(0).toUpperCase() + key.slice(1).replace(/[A-Z]/g, ' $&');
-}
-
-export function isRequired(positional: Argument): boolean {
-  return !positional.optional && positional.default === undefined;
-}
-
-/** How Help writes a positional argument: PATHNAME. */
-export function placeholder(positional: Argument): string {
-  return positional.name.toUpperCase().replaceAll(' ', '-');
-}
-
-/** "Copy File FROM [TO]". */
-export function synopsis(command: Command): string {
-  const shown = (each: Argument): string => (isRequired(each) ? placeholder(each) : `[${placeholder(each)}]`);
-  return [command.name, ...command.positional.map(shown)].join(' ');
 }

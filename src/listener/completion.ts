@@ -1,7 +1,7 @@
 /** What Tab and `?` offer for the part of a line before the cursor. */
 import { printable } from '../base/text.js';
 import type { ArgumentType } from './argument-types.js';
-import type { Argument } from './command.js';
+import type { Argument, Command } from './command.js';
 import type { CompletionContext } from './context.js';
 import { abbreviates, wordsOf } from './matching.js';
 import { type Place, placesIn } from './parser.js';
@@ -23,7 +23,10 @@ export interface Offer {
   candidates: Candidate[];
 }
 
-export async function offersFor(line: string, context: CompletionContext): Promise<Offer[]> {
+export async function offersFor(
+  line: string,
+  context: CompletionContext & { commands: readonly Command[] },
+): Promise<Offer[]> {
   const commands = context.commands.map(({ name, summary }) => ({ text: name, help: summary }));
   const afterSpace = /\s$/.test(line);
   const places = placesIn(line, context.commands).filter(({ start }) => start < line.length || afterSpace);

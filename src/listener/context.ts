@@ -1,5 +1,5 @@
 import type { Machine } from '../machine/machine.js';
-import type { Command } from './command.js';
+import type { CommandDescription } from './description.js';
 import type { Line } from './layout.js';
 
 /** What lasts from one command to the next. */
@@ -17,7 +17,7 @@ export interface Progress {
 export interface CompletionContext {
   readonly machine: Machine;
   readonly session: Session;
-  readonly commands: readonly (Command & { group: string })[];
+  readonly commands: readonly (CommandDescription & { group: string })[];
   /** Fires on Control-C, and when the node halts. */
   readonly signal: AbortSignal;
 }
@@ -38,6 +38,11 @@ export interface CommandContext extends CompletionContext {
   progress(label: string, total: number): Progress;
   /** Asks without echo. Undefined when there is no terminal to ask at. */
   askPassword(prompt: string): Promise<string | undefined>;
+  /**
+   * Shows the lines, asks the question, and throws unless the answer is Yes. Undefined except at the Listener's
+   * prompt: a script is never asked.
+   */
+  readonly confirm?: ((lines: readonly Line[], question: string) => Promise<void>) | undefined;
   /** Has the user edit `text` in $VISUAL or $EDITOR, in a temporary file called `fileName`. Needs a terminal. */
   edit(text: string, fileName: string): Promise<string>;
   /** Fills the screen with each frame in turn, until a key is pressed. Needs a terminal. */

@@ -1,5 +1,6 @@
 /** Genera's command form: `Command Name positional... :Keyword value...`. */
-import { type Argument, type Command, isRequired, placeholder, synopsis } from './command.js';
+import type { Argument, Command } from './command.js';
+import { isRequired, placeholder, synopsis } from './description.js';
 import { cite, didYouMean, nearest, readName, wordsOf } from './matching.js';
 import { CommandSyntaxError, Scanner } from './scanner.js';
 

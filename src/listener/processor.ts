@@ -32,7 +32,7 @@ export class CommandProcessor {
     return parseLine(line, COMMANDS);
   }
 
-  context(signal: AbortSignal): CompletionContext {
+  context(signal: AbortSignal): CompletionContext & { commands: typeof COMMANDS } {
     return { machine: this.machine, session: this.session, commands: COMMANDS, signal };
   }
 
@@ -51,6 +51,7 @@ export class CommandProcessor {
       warn: (message) => screen.warn(message),
       progress: (label, total) => screen.progress(label, total),
       askPassword: (prompt) => screen.askPassword(prompt),
+      confirm: screen.confirm,
       edit: (text, fileName) => screen.edit(text, fileName),
       watch: (frames) => screen.watch(frames),
     };

@@ -28,8 +28,11 @@ export function stdioRunner(processor: CommandProcessor, screen: StdioScreen, js
 
 /** Standard output holds only JSON: a file's contents are kept for the line, and running commentary is dropped. */
 class JsonScreen extends CapturingScreen {
+  readonly confirm: Screen['confirm'];
+
   constructor(private readonly terminal: Screen) {
     super((prompt) => terminal.askPassword(prompt));
+    this.confirm = terminal.confirm;
   }
 
   override print(): void {}

@@ -10,6 +10,7 @@ import {
   words,
   yesOrNo,
 } from '../define.js';
+import type { CommandDescription } from '../description.js';
 import { Manual } from '../manual/manual.js';
 import { commandTopic } from '../manual/table-topics.js';
 import { type Block, blockLines, type Topic, topicLines } from '../manual/topic.js';
@@ -19,14 +20,14 @@ const HOW_TO_TYPE =
   'Help COMMAND describes one, with examples. Letter case is free, and any word may be cut short: sh dir. ' +
   'At a terminal, Tab completes, ? lists what may come next, and Control-C aborts.';
 
-function summaries(commands: readonly Command[]): Block {
+function summaries(commands: readonly CommandDescription[]): Block {
   return { kind: 'terms', heading: 'Command', terms: commands.map(({ name, summary }) => [name, summary]) };
 }
 
 /** The commands that `typed` names or abbreviates; failing those, the ones that mention it. */
-function commandsLike(typed: string, commands: readonly Command[]): readonly Command[] {
+function commandsLike(typed: string, commands: readonly CommandDescription[]): readonly CommandDescription[] {
   const typedWords = wordsOf(typed);
-  const tests: ((command: Command) => boolean)[] = [
+  const tests: ((command: CommandDescription) => boolean)[] = [
     ({ name }) => wordsOf(name).join(' ') === typedWords.join(' '),
     ({ name }) => abbreviates(typedWords, name),
     ({ name, summary }) => typedWords.every((word) => `${name} ${summary}`.toLowerCase().includes(word)),
@@ -58,7 +59,7 @@ const help = defineCommand({
       return { name: 'Help', kind: 'list', blocks: [...blocks, { kind: 'paragraph', text: HOW_TO_TYPE }] };
     }
     const found = commandsLike(typed.join(' '), commands);
-    if (found.length === 1) return commandTopic(found[0] as Command);
+    if (found.length === 1) return commandTopic(found[0] as CommandDescription);
     return { name: typed.join(' '), kind: 'list', blocks: [summaries(found)] };
   },
   show: (topic, columns) => (topic.kind === 'list' ? blockLines(topic.blocks, columns) : topicLines(topic, columns)),

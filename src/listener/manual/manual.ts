@@ -2,7 +2,7 @@
 
 import { readdir, readFile } from 'node:fs/promises';
 import { packageFile } from '../../base/package.js';
-import type { Command } from '../command.js';
+import type { CommandDescription } from '../description.js';
 import { textOf } from '../layout.js';
 import { pageTopics } from './page-topics.js';
 import { commandTopic, propertyTopics, variableTopics } from './table-topics.js';
@@ -20,7 +20,7 @@ export class Manual {
     readonly pages: readonly Topic[],
   ) {}
 
-  static async load(commands: readonly Command[]): Promise<Manual> {
+  static async load(commands: readonly CommandDescription[]): Promise<Manual> {
     const files = (await readdir(DOCS)).filter((file) => file.endsWith('.md') && file !== GENERATED_PAGE).sort();
     const read = async (file: string): Promise<Topic[]> =>
       pageTopics(await readFile(new URL(file, DOCS), 'utf8'), `docs/${file}`);

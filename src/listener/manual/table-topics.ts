@@ -1,11 +1,11 @@
 /** The topics that come from the tables of commands, user properties and variables. */
 import { USER_PROPERTIES, type UserProperty } from '../../namespace/properties.js';
 import { printVariableValue, VARIABLES, type Variable } from '../../namespace/variables.js';
-import { type Argument, type Command, placeholder, synopsis } from '../command.js';
+import { type ArgumentDescription, type CommandDescription, placeholder, synopsis } from '../description.js';
 import { series } from '../layout.js';
 import { type Block, paragraphs, type Topic } from './topic.js';
 
-export function commandTopic(command: Command): Topic {
+export function commandTopic(command: CommandDescription): Topic {
   const terms = [
     ...command.positional.map((each) => [placeholder(each), meaningOf(each)] as const),
     ...command.keywords.map((each) => [`:${each.name}`, meaningOf(each)] as const),
@@ -21,7 +21,7 @@ export function commandTopic(command: Command): Topic {
   return { name: command.name, kind: 'command', blocks };
 }
 
-function meaningOf({ help, type, repeats, default: fallback }: Argument): string {
+function meaningOf({ help, type, repeats, default: fallback }: ArgumentDescription): string {
   const notes = [type.expects];
   if (fallback !== undefined && fallback !== '') notes.push(`${valueInWords(fallback)} unless given`);
   if (repeats) notes.push('may be repeated');

@@ -30,6 +30,7 @@ export class Listener {
       complete: (text) => this.complete(text, editor),
       describe: async (text) => this.list(text, await this.offers(text), editor),
     });
+    this.screen.atPrompt = true;
     this.screen.abovePrompt = (show) => editor.abovePrompt(show);
     await this.keyboard.hold(async () => {
       while (!this.stop.aborted && !this.processor.machine.isHalting) {

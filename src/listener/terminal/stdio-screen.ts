@@ -4,9 +4,10 @@ import { printableLines } from '../../base/text.js';
 import type { Progress } from '../context.js';
 import { fill, type Line, type Style, styled, textOf } from '../layout.js';
 import { DEFAULT_COLUMNS, NO_PROGRESS, needsTerminal, type Screen } from '../screen.js';
+import { readAnswer } from './answer.js';
 import { isCapable, render } from './colour.js';
 import { runEditor } from './editor.js';
-import { isControl, isReturn, Keyboard } from './keyboard.js';
+import { Keyboard } from './keyboard.js';
 import { type ProgressBar, progressBar } from './progress-bar.js';
 
 const { stdout, stderr } = process;
@@ -21,6 +22,8 @@ export class StdioScreen implements Screen {
   keyboard = process.stdin.isTTY ? new Keyboard(process.stdin) : undefined;
   /** While the editor runs, Control-C is meant for it. */
   editing = false;
+  /** True once commands come from the Listener's prompt. */
+  atPrompt = false;
   /** The Listener sets this, to keep its prompt below whatever `show` prints. */
   abovePrompt = (show: () => void): void => show();
   /** Has fired unless a command is running. So no question is asked outside a command, or outlasts one. */
@@ -99,8 +102,21 @@ export class StdioScreen implements Screen {
     return keyboard?.hold(async () => {
       this.freshLine();
       stderr.write(`${render(prompt.trimEnd().replace(/:?$/, ':'), stderr)} `);
-      return readSecret(keyboard, commandSignal).finally(() => stderr.write('\n'));
+      const password = await readAnswer(keyboard, commandSignal).finally(() => stderr.write('\n'));
+      if (password === undefined) throw new LispmError('ABORT_ERR', 'No password was given.');
+      return password;
     });
+  }
+
+  get confirm(): Screen['confirm'] {
+    const { keyboard } = this;
+    if (!this.atPrompt || !keyboard) return undefined;
+    return async (lines, question) => {
+      this.print(...lines);
+      stdout.write(`${render(styled('heading', `${question} (Yes or No)`), stdout)} `);
+      const answer = await readAnswer(keyboard, this.commandSignal, stdout).finally(() => stdout.write('\n'));
+      if (!/^\s*y(es?)?\s*$/i.test(answer ?? '')) throw new LispmError('ECANCELED', 'Nothing was done.');
+    };
   }
 
   async edit(text: string, fileName: string): Promise<string> {
@@ -144,16 +160,4 @@ function repainted(frame: Line[]): string {
 
 function scrolled(frame: Line[]): string {
   return `${printableLines(frame.map(textOf).join('\n'))}\n\n`;
-}
-
-async function readSecret(keyboard: Keyboard, signal: AbortSignal): Promise<string> {
-  const typed: string[] = [];
-  for (;;) {
-    const key = await keyboard.next(signal);
-    if (!key || isControl(key, 'c') || isControl(key, 'd')) throw new LispmError('ABORT_ERR', 'No password was given.');
-    if (isReturn(key)) return typed.join('');
-    if (key.name === 'backspace') typed.pop();
-    else if (isControl(key, 'u')) typed.length = 0;
-    else if (key.text && !key.ctrl && !key.meta) typed.push(key.text);
-  }
 }
