@@ -7,9 +7,11 @@ import { FileError } from '../nfs/client/volume/errors.js';
 import {
   childOf,
   formatPathname,
+  isUrl,
   LOCAL_HOST,
   type LogicalHost,
   literalPathname,
+  type MergeContext,
   mergePathnames,
   type Pathname,
   PathnameError,
@@ -44,18 +46,28 @@ export class Pathnames {
 
   async merge(text: string, options: MergeOptions = {}): Promise<Pathname> {
     await this.#findTranslations(text, options);
-    const workingDirectory = options.literal ? process.cwd() : quotedName(process.cwd());
-    const context = { workingDirectory, logicalHosts: this.#logicalHosts };
-    const { defaults = workingDirectoryPathname(workingDirectory), defaultsName = true } = options;
-    const merged = mergePathnames(text, defaults, context);
-    return defaultsName || readPathname(text, this.#logicalHosts).file !== '' ? merged : { ...merged, file: '' };
+    const context = this.#context(options.literal);
+    const { defaults = workingDirectoryPathname(context.workingDirectory), defaultsName = true } = options;
+    const spelled = this.withoutFalseUrl(text);
+    const merged = mergePathnames(spelled, defaults, context);
+    return defaultsName || readPathname(spelled, context).file !== '' ? merged : { ...merged, file: '' };
+  }
+
+  /** Where the namespace has a host called NFS, `nfs://a/b` is that host's `/a/b`. */
+  withoutFalseUrl(text: string): string {
+    return isUrl(text) && this.#settings().findHost('NFS') ? text.replace('//', '/') : text;
+  }
+
+  #context(literal: boolean | undefined): MergeContext {
+    const workingDirectory = literal ? process.cwd() : quotedName(process.cwd());
+    return { workingDirectory, logicalHosts: this.#logicalHosts, literal };
   }
 
   /** A pathname that a program gives: nothing is defaulted, but a relative name on `local:`. */
   async exact(text: string, { signal, literal }: MergeOptions): Promise<Pathname> {
     if (text === '') throw new PathnameError('A pathname cannot be empty.', 'ENOENT');
     const merged = await this.merge(text, { signal, literal });
-    const { origin, file } = readPathname(text, this.#logicalHosts);
+    const { origin, file } = readPathname(this.withoutFalseUrl(text), this.#context(literal));
     if (origin === 'default' && merged.host !== LOCAL_HOST) {
       throw new PathnameError(
         `${text} needs a full directory, as in ${merged.host}:/directory/file or ${merged.host}:~/file.`,

@@ -1,8 +1,9 @@
 export type { LogicalHost, LogicalHosts } from './logical.js';
 export { type MergeContext, mergePathnames, readPathname, workingDirectoryPathname } from './merge.js';
-export { type PartialPathname, parsePathname, splitHost } from './parse.js';
+export { type PartialPathname, parsePath, parsePathname, splitHost } from './parse.js';
 export * from './pathname.js';
 export { parseTranslations } from './translations.js';
+export { decodeUrlPath, isUrl, splitUrl } from './url.js';
 export * from './versions.js';
 export {
   fixedPart,

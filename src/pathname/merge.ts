@@ -1,7 +1,7 @@
 /** Filling in a typed pathname from a default, as the guide's "UNIX Pathname Merging" describes. */
 import { type LogicalHosts, translateLogical } from './logical.js';
 import { type PartialPathname, parsePathname, splitHost } from './parse.js';
-import { joinType, LOCAL_HOST, type Pathname, splitPath, splitType } from './pathname.js';
+import { joinType, LOCAL_HOST, type Pathname, PathnameError, splitPath, splitType } from './pathname.js';
 import { numbered, splitVersion } from './versions.js';
 
 /** As a whole name or type, either of these asks for the default's. */
@@ -11,6 +11,8 @@ export interface MergeContext {
   /** Where a relative name after `local:` starts. */
   readonly workingDirectory: string;
   readonly logicalHosts?: LogicalHosts;
+  /** The text is no pattern. */
+  readonly literal?: boolean | undefined;
 }
 
 export function workingDirectoryPathname(workingDirectory: string): Pathname {
@@ -18,16 +20,18 @@ export function workingDirectoryPathname(workingDirectory: string): Pathname {
 }
 
 /** Parses a physical pathname, or translates a logical one. */
-export function readPathname(text: string, logicalHosts: LogicalHosts | undefined): PartialPathname {
+export function readPathname(text: string, { logicalHosts, literal }: MergeContext): PartialPathname {
   const { host, rest } = splitHost(text);
   const logical = host === undefined ? undefined : logicalHosts?.get(host);
-  return logical ? translateLogical(logical, rest) : parsePathname(text);
+  return logical ? translateLogical(logical, rest) : parsePathname(text, literal);
 }
 
 export function mergePathnames(text: string, defaults: Pathname, context: MergeContext): Pathname {
-  const input = readPathname(text, context.logicalHosts);
+  const input = readPathname(text, context);
   const base = input.host === LOCAL_HOST ? workingDirectoryPathname(context.workingDirectory) : defaults;
-  const place = { host: input.host ?? defaults.host, ...mergeDirectory(input, base) };
+  const { url } = input.host === undefined ? defaults : input;
+  const place = { host: input.host ?? defaults.host, ...(url && { url }), ...mergeDirectory(input, base) };
+  if (url && place.home !== undefined) throw new PathnameError(`A URL has no home directory, so ${text} needs a host.`);
   return { ...place, file: mergeFile({ ...place, file: input.file }, splitVersion(defaults).base) };
 }
 

@@ -1,4 +1,6 @@
-import { PathnameError, splitPath } from './pathname.js';
+import { PathnameError, splitPath, type UrlOptions } from './pathname.js';
+import { decodeUrlPath, isUrl, splitUrl } from './url.js';
+import { quotedName } from './wildcards.js';
 
 export const MAX_PATHNAME_LENGTH = 4096;
 
@@ -8,6 +10,7 @@ const HOME_PREFIX = /^~(?:$|([^/]*)\/)/;
 /** A pathname as it was typed, before merging fills in what it leaves out. */
 export interface PartialPathname {
   readonly host: string | undefined;
+  readonly url?: UrlOptions;
   /** Where `directory` starts. */
   readonly origin: 'root' | 'default' | { readonly home: string };
   readonly directory: readonly string[];
@@ -26,15 +29,24 @@ export function splitHost(text: string): { host: string | undefined; rest: strin
   return { host: host?.toUpperCase(), rest: text.slice(prefix.length) };
 }
 
-export function parsePathname(text: string): PartialPathname {
+/** A `literal` pathname is no pattern: a star in it is just a character. */
+export function parsePathname(text: string, literal = false): PartialPathname {
   const { host, rest } = splitHost(text);
+  if (isUrl(text)) {
+    const { path, ...server } = splitUrl(text);
+    return { ...server, origin: 'root', ...parsePath(decodeUrlPath(path, literal ? String : quotedName), literal) };
+  }
   const home = HOME_PREFIX.exec(rest);
   const path = rest.slice(home?.[0].length ?? 0);
   const origin = home ? { home: home[1] ?? '' } : path.startsWith('/') ? 'root' : 'default';
+  return { host, origin, ...parsePath(path, literal) };
+}
+
+export function parsePath(path: string, literal: boolean): { directory: string[]; file: string } {
   const last = path.slice(path.lastIndexOf('/') + 1);
   const names = splitPath(path);
-  if (last === '' || last === '.' || last === '..') return { host, origin, directory: names, file: '' };
+  if (last === '' || last === '.' || last === '..') return { directory: names, file: '' };
   // A final ** stands for every file at every depth.
-  if (last === '**') return { host, origin, directory: names, file: '*' };
-  return { host, origin, directory: names.slice(0, -1), file: last };
+  if (last === '**' && !literal) return { directory: names, file: '*' };
+  return { directory: names.slice(0, -1), file: last };
 }

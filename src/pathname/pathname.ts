@@ -1,7 +1,22 @@
+/** What an `nfs://` URL says of its server. Each replaces what the namespace or the login would give. */
+export interface UrlOptions {
+  /** From `HOST:PORT` or `nfsport=`. */
+  readonly nfsPort?: number;
+  readonly mountPort?: number;
+  /** 4 is 4.1. */
+  readonly version?: 2 | 3 | 4;
+  readonly uid?: number;
+  readonly gid?: number;
+}
+
 /** A pathname is plain data, so it crosses threads as it is. */
 export interface Pathname {
   /** In upper case. `LOCAL` is this machine's own file system. */
   readonly host: string;
+  /** Present if the pathname was written as a URL. */
+  readonly url?: UrlOptions;
+  /** How many of the first directories are a root, out of which neither ".." nor a symbolic link leads. */
+  readonly rootDepth?: number;
   /** The user whose home `directory` starts from, with "" for the logged-in user. Otherwise it starts at the root. */
   readonly home?: string;
   readonly directory: readonly string[];
@@ -22,7 +37,22 @@ export class PathnameError extends Error {
 }
 
 export function formatPathname(pathname: Pathname): string {
-  return `${pathname.host}:${unixPath(pathname)}`;
+  const { host, url } = pathname;
+  if (!url) return `${host}:${unixPath(pathname)}`;
+  const port = url.nfsPort === undefined ? '' : `:${url.nfsPort}`;
+  const query = Object.entries({ version: url.version, mountport: url.mountPort, uid: url.uid, gid: url.gid })
+    .flatMap(([name, value]) => (value === undefined ? [] : [`${name}=${value}`]))
+    .join('&');
+  return `nfs://${host.toLowerCase()}${port}${encodeUrlPath(unixPath(pathname))}${query && `?${query}`}`;
+}
+
+/** Escapes only what would be misread. A lone surrogate stands for a byte that is not UTF-8. */
+export function encodeUrlPath(path: string): string {
+  return path.replace(/[%?#\s\p{Cc}\p{Cs}]/gu, (character) =>
+    character.isWellFormed()
+      ? encodeURIComponent(character)
+      : `%${(character.charCodeAt(0) & 0xff).toString(16).toUpperCase()}`,
+  );
 }
 
 /** The pathname without its host. */

@@ -70,7 +70,10 @@ function readTranslation(pair: Datum, name: string, physicalHost: string | undef
 
 function parsePair(name: string, fromText: string, toText: string): Translation {
   try {
-    return { from: parseLogical(name, splitHost(fromText).rest), to: parsePathname(toText) };
+    const to = parsePathname(toText);
+    // Genera writes a target as name, type and version. A version is kept anyway, and is no part of a UNIX name.
+    const file = to.file.replace(/^([^.]+\.[^.]+)\.(\*|newest)$/i, '$1');
+    return { from: parseLogical(name, splitHost(fromText).rest), to: { ...to, file } };
   } catch (error) {
     throw new Fault((error as PathnameError).message);
   }

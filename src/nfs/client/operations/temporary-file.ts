@@ -30,14 +30,14 @@ export interface TemporaryFileOptions {
 /** Where a file that is given this pathname goes. `entry` is what `Task.find` made of the pathname. */
 export function destinyOf(task: Task, pathname: Pathname, entry: Entry, exclusive = false): Destiny {
   const parent = parentOf(entry);
-  const { linkedPath } = entry;
+  const { isLinked, realPath } = entry;
   // A file behind a link keeps its name, or the link would dangle. If it is a version, it is not overwritten.
-  const isVersioned = linkedPath
-    ? isUnderSct(linkedPath.slice(0, -1)) && splitNumber(entry.name).version !== undefined
+  const isVersioned = isLinked
+    ? isUnderSct(realPath.slice(0, -1)) && splitNumber(entry.name).version !== undefined
     : isUnderSct(pathname.directory);
   return {
     parent,
-    name: isVersioned && !linkedPath ? pathname.file : entry.name,
+    name: isVersioned && !isLinked ? pathname.file : entry.name,
     isVersioned,
     seemsFree: !entry.item,
     exclusive,

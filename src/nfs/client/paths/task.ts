@@ -65,7 +65,7 @@ export class Task {
   async find(pathname: Pathname, follow: boolean): Promise<Entry> {
     const entry = await this.locate(pathname, follow);
     const { parent, name, item } = entry;
-    if (item || !parent || entry.linkedPath || !meansNewest(pathname)) return entry;
+    if (item || !parent || entry.isLinked || !meansNewest(pathname)) return entry;
     const newest = (await this.generations.numbersOf({ parent, name }, this.request)).at(-1);
     return newest === undefined ? entry : this.locate({ ...pathname, file: numbered(name, newest) }, follow);
   }

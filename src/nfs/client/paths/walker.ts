@@ -27,11 +27,15 @@ export interface Entry {
   readonly parent: Item | undefined;
   readonly name: string;
   readonly item: Item | undefined;
-  /** Where the last name led, if it was a symbolic link and was followed. */
-  readonly linkedPath?: readonly string[];
+  /** The names that lead to it through no symbolic link. */
+  readonly realPath: readonly string[];
+  /** The last name was a symbolic link, and was followed. */
+  readonly isLinked: boolean;
 }
 
-export function existing({ item }: Entry): Item {
+type Step = Pick<Entry, 'parent' | 'name' | 'item'>;
+
+export function existing({ item }: Step): Item {
   if (!item) throw refusal('ENOENT');
   return item;
 }
@@ -41,7 +45,7 @@ export function parentOf({ parent }: Entry): Item {
   return parent;
 }
 
-export function directoryOf(entry: Entry): Item {
+export function directoryOf(entry: Step): Item {
   const item = existing(entry);
   if (item.attributes.type !== 'directory') throw refusal('ENOTDIR');
   return item;
@@ -80,21 +84,24 @@ export class Walker {
         directoryOf(entry);
         names = [...names.slice(0, Math.max(depth - 1, 0)), ...rest.slice(1)];
       } else {
-        return endsInLink ? { ...entry, linkedPath: names } : entry;
+        return { ...entry, realPath: names, isLinked: endsInLink };
       }
     }
   }
 
   /** Goes down until the path ends, or until a name is not a directory. */
-  async #descend(names: readonly string[]): Promise<{ entry: Entry; depth: number }> {
+  async #descend(names: readonly string[]): Promise<{ entry: Step; depth: number }> {
     let { item, depth }: { item: Item | undefined; depth: number } = await this.#tree.anchor(names);
-    let entry: Entry = { parent: undefined, name: names[depth - 1] ?? '', item };
+    let entry: Step = { parent: undefined, name: names[depth - 1] ?? '', item };
     let key = `${depth}:${names.slice(0, depth).join('/')}`;
+    let ahead: Item[] = [];
     for (const name of names.slice(depth)) {
       if (item?.attributes.type !== 'directory') break;
       const parent: Item = item;
       key += `/${name}`;
-      item = this.#directories.get(key) ?? (await lookUp(parent, name, this.#request));
+      const known = this.#directories.get(key);
+      if (!known && ahead.length === 0) ahead = await lookAhead(parent, names.slice(depth), this.#request);
+      item = ahead.shift() ?? known ?? (await lookUp(parent, name, this.#request));
       if (item?.attributes.type === 'directory') this.#directories.set(key, item);
       entry = { parent, name, item };
       depth++;
@@ -108,4 +115,10 @@ export class Walker {
     if (target.length > MAX_LINK_LENGTH) throw refusal('ENAMETOOLONG');
     return target;
   }
+}
+
+/** What the first of these names lead to, where the volume can tell that in one call. */
+async function lookAhead({ volume, handle }: Item, names: readonly string[], request: Request): Promise<Item[]> {
+  const found = names.length > 1 ? await volume.walk?.(handle, names, request) : undefined;
+  return found?.map(({ handle, attributes }) => ({ volume, handle, attributes })) ?? [];
 }
