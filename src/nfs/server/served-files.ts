@@ -1,8 +1,8 @@
 /** What the lock manager needs to know of the exports. */
 import type { Call } from '../../rpc/call.js';
 import type { Failure } from '../protocol/index.js';
+import { may, READ, WRITE } from './access/permissions.js';
 import type { Volume } from './volume/index.js';
-import { may, READ, WRITE } from './volume/permissions.js';
 
 export type Identified = { readonly status: 'OK'; readonly key: string } | { readonly status: Failure };
 
@@ -17,10 +17,10 @@ export function servedFiles({ scope, gate, exports }: Volume): ServedFiles {
   const identify = scope.handler<Uint8Array, Identified, Identified>(
     (status) => ({ status }),
     (handle, call) => {
-      const { guest, file, status } = gate.open(handle, call);
-      const who = guest.identity;
+      const { caller, file, status } = gate.open(handle, call);
+      const who = caller.identity;
       const mayUse = who.uid === status.uid || may(who, status, READ) || may(who, status, WRITE);
-      if (!mayUse && !guest.rule.insecureLocks) return { status: 'ACCES' };
+      if (!mayUse && !caller.rule.insecureLocks) return { status: 'ACCES' };
       return { status: 'OK', key: `${status.device}:${status.fileid}:${file.generation}` };
     },
   );

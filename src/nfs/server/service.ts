@@ -7,9 +7,9 @@ import type { MountEntry } from '../protocol/index.js';
 import { HostNames } from './exports/host-names.js';
 import type { OnBadRule } from './exports/hosts.js';
 import { type ExportRule, isSameRule } from './exports/rules.js';
-import { MountService } from './mount.js';
-import { nfs2Server } from './nfs2.js';
-import { nfs3Server } from './nfs3.js';
+import { MountService } from './procedures/mount.js';
+import { nfs2Server } from './procedures/nfs2.js';
+import { nfs3Server } from './procedures/nfs3.js';
 import { type ServedFiles, servedFiles } from './served-files.js';
 import { openVolume, type Volume, type VolumeOptions } from './volume/index.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { pack } from 'msgpackr';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { frame } from '#src/nfs/server/state/frames.js';
+import { frame } from '#src/fs/state/frames.js';
 import { InodeTable } from '#src/nfs/server/state/inode-table.js';
 import { scratchFolders } from '../../support/nfs-service.js';
 import { standIn } from './support.js';

@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { libc } from '#src/base/libc.js';
-import { inBlocks } from '#src/nfs/server/nfs2.js';
-import { fileId } from '#src/nfs/server/nfs2-attributes.js';
+import { inBlocks } from '#src/nfs/server/procedures/nfs2.js';
+import { fileId } from '#src/nfs/server/procedures/nfs2-attributes.js';
 import { testWith } from '../../support/lab.js';
 import { KEEP, ok, serve, settable2 } from './support.js';
 

@@ -7,7 +7,7 @@ import type { Log } from '../../../base/log.js';
 import type { Call } from '../../../rpc/call.js';
 import type { Failure } from '../../protocol/index.js';
 import { NotYet, Refusal } from '../failure.js';
-import { HandleSigner } from '../handles.js';
+import { HandleSigner } from '../handles/signer.js';
 import { isKernelFileSystem } from '../host/generations.js';
 import type { OwnMounts } from '../host/own-mounts.js';
 import { statusAt } from '../host/status.js';

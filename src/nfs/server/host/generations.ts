@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { hostPath } from '../../../base/bytes.js';
 import { libc } from '../../../base/libc.js';
-import { HOLD_ONLY } from './anchor.js';
+import { HOLD_ONLY } from './file-ref.js';
 import { type FileStatus, millisecondsSince } from './status.js';
 
 const OVERLAY = 0x794c7630;

@@ -6,7 +6,7 @@ import { utimesSeconds } from '../../../base/file-time.js';
 import { libc } from '../../../base/libc.js';
 import { type Device, type FileType, type Time3, TYPE_BITS } from '../../protocol/index.js';
 import { Refusal } from '../failure.js';
-import type { Anchor } from './anchor.js';
+import type { FileRef } from './file-ref.js';
 import { type FileStatus, packDevice } from './status.js';
 
 const { O_NOFOLLOW, O_NONBLOCK, O_NOCTTY, O_RDONLY, O_WRONLY, O_CREAT, O_EXCL } = fs.constants;
@@ -20,16 +20,16 @@ export const SERVER = {
 
 export type NewTime = Time3 | 'now';
 
-export function changeMode(anchor: Anchor, mode: number): void {
+export function changeMode(anchor: FileRef, mode: number): void {
   fs.chmodSync(hostPath(anchor.path), mode);
 }
 
-export function changeOwner(anchor: Anchor, uid: number, gid: number): void {
+export function changeOwner(anchor: FileRef, uid: number, gid: number): void {
   (anchor.indirect ? fs.chownSync : fs.lchownSync)(hostPath(anchor.path), uid, gid);
 }
 
 /** Opens a regular file or a directory. One of the server's own is opened whatever its mode: callers check first. */
-export function open(anchor: Anchor, status: FileStatus, writing: boolean): number {
+export function open(anchor: FileRef, status: FileStatus, writing: boolean): number {
   const flags = (writing ? O_WRONLY : O_RDONLY) | O_NONBLOCK | O_NOCTTY | (anchor.indirect ? 0 : O_NOFOLLOW);
   try {
     return fs.openSync(hostPath(anchor.path), flags);
@@ -58,7 +58,7 @@ function inSeconds(time: NewTime): number {
   return time === 'now' ? Date.now() / 1000 : utimesSeconds(time.seconds, Math.floor(time.nanoseconds / 1000));
 }
 
-export function changeTimes(anchor: Anchor, atime: NewTime | undefined, mtime: NewTime | undefined): void {
+export function changeTimes(anchor: FileRef, atime: NewTime | undefined, mtime: NewTime | undefined): void {
   const c = libc();
   if (c && anchor.indirect) {
     if (c.utimens(anchor.path, BigInt64Array.of(...timespec(atime), ...timespec(mtime))) < 0)

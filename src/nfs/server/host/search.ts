@@ -1,7 +1,7 @@
 /** Looks through an export for files that are not where they were last seen, nearest first. */
 import { dirname } from 'node:path';
 import { statusOf } from '../failure.js';
-import { childPath } from './anchor.js';
+import { childPath } from './file-ref.js';
 import { isKernelFileSystem } from './generations.js';
 import { readNames } from './scan.js';
 import { statusAt } from './status.js';

@@ -3,8 +3,8 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { errorCode, LispmError, systemErrorWords } from '../../../base/errors.js';
+import { frame, readFrames, STATE_FORMAT } from '../../../fs/state/frames.js';
 import { type FileStatus, sameFile, sameTime, statusAt } from '../host/status.js';
-import { frame, readFrames, STATE_FORMAT } from './frames.js';
 
 const KEY_BYTES = 32;
 

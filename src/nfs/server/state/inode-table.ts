@@ -8,8 +8,8 @@ import { join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { errorCode, systemErrorWords } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
+import { type Frames, frame, readFrames } from '../../../fs/state/frames.js';
 import { statusOf } from '../failure.js';
-import { type Frames, frame, readFrames } from './frames.js';
 
 const SHARDS = 1024;
 /** The files of one directory tend to have neighbouring inodes. */

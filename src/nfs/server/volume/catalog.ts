@@ -5,7 +5,7 @@
 import { LRUCache } from 'lru-cache';
 import { bytesToText, hostPath } from '../../../base/bytes.js';
 import type { Export } from '../exports/table.js';
-import { childPath } from '../host/anchor.js';
+import { childPath } from '../host/file-ref.js';
 import type { FileStatus } from '../host/status.js';
 import type { InodeTable } from '../state/inode-table.js';
 

@@ -3,22 +3,22 @@ import { createHmac } from 'node:crypto';
 import { join } from 'node:path';
 import { errorMessage } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
+import { ExportAccess } from '../access/export-access.js';
+import { CallContext } from '../call-context.js';
 import type { Disk } from '../disk.js';
 import { ExportTable } from '../exports/table.js';
-import { type Anchoring, bestAnchoring } from '../host/anchor.js';
+import { type Anchoring, bestAnchoring } from '../host/file-ref.js';
 import { OwnMounts } from '../host/own-mounts.js';
+import { Attributes } from '../operations/attributes.js';
+import { Contents } from '../operations/contents.js';
+import { Creation } from '../operations/creation.js';
+import { Names } from '../operations/directories.js';
+import { Listings } from '../operations/listings.js';
 import { StateFolder } from '../state/folder.js';
 import { InodeTable } from '../state/inode-table.js';
-import { Attributes } from './attributes.js';
 import { Catalog, type StoredPlaces } from './catalog.js';
-import { Contents } from './contents.js';
-import { Creation } from './creation.js';
-import { Gate } from './gate.js';
-import { Listings } from './listings.js';
-import { Names } from './names.js';
 import { OpenFiles } from './open-files.js';
 import { Owners, type StoredOwner } from './owners.js';
-import { Scope } from './scope.js';
 import { Searches } from './searches.js';
 import { Tree } from './tree.js';
 
@@ -32,8 +32,8 @@ export interface VolumeOptions {
 export interface Volume {
   readonly exports: ExportTable;
   /** Every operation below runs inside one of its handlers. */
-  readonly scope: Scope;
-  readonly gate: Gate;
+  readonly scope: CallContext;
+  readonly gate: ExportAccess;
   readonly tree: Tree;
   readonly ownMounts: OwnMounts;
   readonly attributes: Attributes;
@@ -50,7 +50,7 @@ export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchorin
   const placeTable = new InodeTable<StoredPlaces>(join(state.ours, 'places'), log);
   const ownerTable = new InodeTable<StoredOwner>(join(state.ours, 'owners'), log);
   const openFiles = new OpenFiles(disk, log);
-  const scope = new Scope({
+  const scope = new CallContext({
     // Before the reply, so that no client has a handle of which a killed server left no record.
     ended() {
       placeTable.write();
@@ -68,7 +68,7 @@ export function openVolume({ stateDirectory, log, disk, anchoring = bestAnchorin
   const owners = new Owners(ownerTable);
   const tree = new Tree({ scope, anchoring, catalog, owners, state, ownMounts });
   const searches = new Searches(disk, () => [state.path, ...ownMounts.points]);
-  const gate = new Gate({ exports, catalog, tree, searches, ownMounts });
+  const gate = new ExportAccess({ exports, catalog, tree, searches, ownMounts });
   const parts = { scope, gate, tree, catalog, owners, openFiles, state, ownMounts };
   const attributes = new Attributes(parts);
   const cookieSeed = createHmac('sha256', state.key).update('cookies').digest().readInt32BE();

@@ -6,11 +6,11 @@ import { randomInt } from 'node:crypto';
 import { close } from 'node:fs';
 import { errorCode, systemErrorWords } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
 import type { Disk } from '../disk.js';
 import { NotYet } from '../failure.js';
 import { open } from '../host/operations.js';
 import type { KnownFile } from './catalog.js';
-import type { Visit } from './visit.js';
 
 /** For reading, and as many again for writing. */
 const MAX_CACHED = 64;
@@ -26,13 +26,13 @@ export class OpenFile {
   /** The bytes written since its last sync began. */
   unsynced = 0;
   used = true;
-  readonly #opened: Pick<Visit, 'status' | 'path'>;
+  readonly #opened: Pick<ResolvedFile, 'status' | 'path'>;
   readonly #generation: number | undefined;
   readonly #sync: Sync;
   #running: Promise<void> | undefined;
   #next: Promise<void> | undefined;
 
-  constructor({ anchor, file, status, path }: Visit, writing: boolean, sync: Sync) {
+  constructor({ anchor, file, status, path }: ResolvedFile, writing: boolean, sync: Sync) {
     this.fd = open(anchor, status, writing);
     this.#opened = { status, path };
     this.#generation = file.generation;
@@ -48,7 +48,7 @@ export class OpenFile {
   }
 
   /** After a change of mode or owner, the host must be asked again. */
-  suits({ file, status }: Visit): boolean {
+  suits({ file, status }: ResolvedFile): boolean {
     const { mode, hostUid, hostGid } = this.#opened.status;
     const sameOwner = status.hostUid === hostUid && status.hostGid === hostGid;
     return sameOwner && status.mode === mode && file.generation === this.#generation;
@@ -101,16 +101,16 @@ export class OpenFiles {
     this.#log = log;
   }
 
-  reader(visit: Visit): OpenFile {
+  reader(visit: ResolvedFile): OpenFile {
     return this.#use(this.#readers, visit);
   }
 
-  writer(visit: Visit): OpenFile {
+  writer(visit: ResolvedFile): OpenFile {
     return this.#use(this.#writers, visit);
   }
 
   /** Any descriptor by which to sync a file. Undefined for what the server cannot open. */
-  syncer(visit: Visit): OpenFile | undefined {
+  syncer(visit: ResolvedFile): OpenFile | undefined {
     const { type } = visit.status;
     if (type !== 'regular' && type !== 'directory') return undefined;
     const writer = this.#writers.get(visit.file);
@@ -151,14 +151,14 @@ export class OpenFiles {
     await Promise.all(this.#closing.keys());
   }
 
-  #use(cache: Map<KnownFile, OpenFile>, visit: Visit): OpenFile {
+  #use(cache: Map<KnownFile, OpenFile>, visit: ResolvedFile): OpenFile {
     const cached = cache.get(visit.file);
     if (!cached?.suits(visit)) return this.#open(cache, visit);
     cached.used = true;
     return cached;
   }
 
-  #open(cache: Map<KnownFile, OpenFile>, visit: Visit): OpenFile {
+  #open(cache: Map<KnownFile, OpenFile>, visit: ResolvedFile): OpenFile {
     this.#retire(cache, visit.file);
     const opened = new OpenFile(visit, cache === this.#writers, (file, bytes) => this.#sync(file, bytes));
     const [oldest] = cache.keys();

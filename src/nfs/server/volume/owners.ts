@@ -3,10 +3,10 @@
  * host refuses is recorded, and clients see that one for as long as the owner on the disk stays the same.
  */
 import { errorCode } from '../../../base/errors.js';
+import type { Entry, ResolvedFile } from '../access/resolved-file.js';
 import { changeOwner } from '../host/operations.js';
 import type { FileStatus } from '../host/status.js';
 import type { InodeTable } from '../state/inode-table.js';
-import type { Entry, Visit } from './visit.js';
 
 export type StoredOwner = [uid: number, gid: number, hostUid: number, hostGid: number] | null;
 
@@ -26,7 +26,7 @@ export class Owners {
   }
 
   /** `mayRecord` says whether the file is the server's to lend. */
-  change(visit: Visit, uid: number, gid: number, mayRecord: boolean): void {
+  change(visit: ResolvedFile, uid: number, gid: number, mayRecord: boolean): void {
     const { anchor, file, status } = visit;
     try {
       changeOwner(anchor, uid, gid);

@@ -2,13 +2,13 @@
 import { readSync, statfsSync, writeSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { hostPath } from '../../../base/bytes.js';
+import { demandData, isRoot, READ, SETGID, SETUID, unprivilegedMode, WRITE } from '../access/permissions.js';
+import type { Change, ResolvedFile } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import { childPath, readLinkAt } from '../host/anchor.js';
+import { childPath, readLinkAt } from '../host/file-ref.js';
 import { changeMode, SERVER } from '../host/operations.js';
 import type { FileStatus } from '../host/status.js';
-import type { Parts } from './parts.js';
-import { demandData, isRoot, READ, SETGID, SETUID, unprivilegedMode, WRITE } from './permissions.js';
-import type { Change, Visit } from './visit.js';
+import type { Parts } from '../volume/parts.js';
 
 export const MAX_FILE_SIZE = Number.MAX_SAFE_INTEGER;
 const NO_DATA = new Uint8Array(0);
@@ -26,9 +26,9 @@ export function demandRegular({ type }: FileStatus): void {
 }
 
 /** Whoever changes a setuid program takes its privilege away. The kernel sees to that, except for root. */
-export function dropPrivileges({ guest, status, anchor }: Visit): void {
-  if (!(status.mode & (SETUID | SETGID)) || SERVER.uid !== 0 || isRoot(guest.identity)) return;
-  changeMode(anchor, unprivilegedMode(guest.identity, status));
+export function dropPrivileges({ caller, status, anchor }: ResolvedFile): void {
+  if (!(status.mode & (SETUID | SETGID)) || SERVER.uid !== 0 || isRoot(caller.identity)) return;
+  changeMode(anchor, unprivilegedMode(caller.identity, status));
 }
 
 export class Contents {
@@ -43,24 +43,24 @@ export class Contents {
   }
 
   /** Reads straight into the reply's packet. */
-  read(visit: Visit, offset: number, count: number): Uint8Array {
-    const { guest, status } = visit;
+  read(visit: ResolvedFile, offset: number, count: number): Uint8Array {
+    const { caller, status } = visit;
     demandRegular(status);
-    demandData(guest.identity, status, READ);
+    demandData(caller.identity, status, READ);
     const wanted = Math.min(count, Math.min(status.size, MAX_FILE_SIZE) - offset);
     if (wanted <= 0) return NO_DATA;
     const { openFiles, scope } = this.#parts;
     openFiles.demandRoom();
     const { fd } = openFiles.reader(visit);
-    const room = scope.room(guest.call, wanted);
+    const room = scope.room(caller.call, wanted);
     const length = readSync(fd, room, 0, Math.min(wanted, room.length), offset);
     return length === room.length ? room : room.subarray(0, length);
   }
 
-  write(visit: Visit, offset: number, data: Uint8Array, stable: boolean): Change {
+  write(visit: ResolvedFile, offset: number, data: Uint8Array, stable: boolean): Change {
     const { openFiles, scope, tree } = this.#parts;
     demandRegular(visit.status);
-    demandData(visit.guest.identity, visit.status, WRITE);
+    demandData(visit.caller.identity, visit.status, WRITE);
     if (offset + data.length > MAX_FILE_SIZE) throw new Refusal('FBIG');
     openFiles.demandRoom();
     const writer = openFiles.writer(visit);
@@ -73,7 +73,7 @@ export class Contents {
     return tree.change(visit);
   }
 
-  commit(visit: Visit): Change {
+  commit(visit: ResolvedFile): Change {
     const { openFiles, scope } = this.#parts;
     demandRegular(visit.status);
     openFiles.demandSettled(visit.file);
@@ -83,12 +83,12 @@ export class Contents {
     return { before: visit.status, after: visit.status };
   }
 
-  readLink(visit: Visit): string {
+  readLink(visit: ResolvedFile): string {
     if (visit.status.type !== 'symlink') throw new Refusal('INVAL');
     return readLinkAt(nameOf(this.#parts, visit));
   }
 
-  space({ anchor, status, path }: Visit): Space {
+  space({ anchor, status, path }: ResolvedFile): Space {
     const found = statfsSync(hostPath(status.type === 'symlink' ? dirname(path) : anchor.path));
     return {
       bytes: found.blocks * found.bsize,
@@ -101,7 +101,7 @@ export class Contents {
 }
 
 /** A file's name in its anchored directory, for the system calls that take nothing but a name. */
-export function nameOf({ tree }: Parts, { path }: Visit): string {
+export function nameOf({ tree }: Parts, { path }: ResolvedFile): string {
   const directory = tree.anchor(dirname(path));
   if (!directory) throw new Refusal('STALE');
   return childPath(directory.path, basename(path));

@@ -3,13 +3,13 @@ import { dirname } from 'node:path';
 import type { Call } from '../../../rpc/call.js';
 import type { Export, ExportTable } from '../exports/table.js';
 import { NotYet, Refusal } from '../failure.js';
-import * as handles from '../handles.js';
+import * as handles from '../handles/signer.js';
 import type { OwnMounts } from '../host/own-mounts.js';
-import type { Catalog, KnownFile, Place } from './catalog.js';
+import type { Catalog, KnownFile, Place } from '../volume/catalog.js';
+import type { Searches } from '../volume/searches.js';
+import type { Tree } from '../volume/tree.js';
 import { identityOf } from './permissions.js';
-import type { Searches } from './searches.js';
-import type { Tree } from './tree.js';
-import type { Guest, Visit } from './visit.js';
+import type { Caller, ResolvedFile } from './resolved-file.js';
 
 /** How many names a search looks at before a handle is called stale. */
 const EFFORT = {
@@ -20,7 +20,7 @@ const EFFORT = {
   unplaced: 3_000_000,
 };
 
-export interface GateParts {
+export interface ExportAccessParts {
   readonly exports: ExportTable;
   readonly catalog: Catalog;
   readonly tree: Tree;
@@ -28,45 +28,45 @@ export interface GateParts {
   readonly ownMounts: OwnMounts;
 }
 
-export class Gate {
-  readonly #parts: GateParts;
+export class ExportAccess {
+  readonly #parts: ExportAccessParts;
 
-  constructor(parts: GateParts) {
+  constructor(parts: ExportAccessParts) {
     this.#parts = parts;
   }
 
-  admit(exported: Export, call: Call): Guest {
+  admit(exported: Export, call: Call): Caller {
     const rule = this.#parts.exports.admit(exported, call);
     this.#parts.ownMounts.beforeCall(call);
     return { call, exported, rule, identity: identityOf(call.credential, rule) };
   }
 
-  open(handle: Uint8Array, call: Call): Visit {
+  open(handle: Uint8Array, call: Call): ResolvedFile {
     const { exports, tree } = this.#parts;
     if (!handles.isWellFormed(handle)) throw new Refusal('BADHANDLE');
     const exported = exports.withId(handles.exportOf(handle));
     if (!exported) throw exports.refusal('STALE', call, 'a file handle', 'it belongs to no export that is in force');
-    const guest = this.admit(exported, call);
-    const file = this.#fileOf(guest, handle);
+    const caller = this.admit(exported, call);
+    const file = this.#fileOf(caller, handle);
     const generation = handles.generationOf(handle);
     if (file.removed === generation) throw new Refusal('STALE');
-    const visit = (file.path !== undefined && tree.at(guest, file, file.path)) || this.#find(guest, file);
+    const visit = (file.path !== undefined && tree.at(caller, file, file.path)) || this.#find(caller, file);
     if (file.generation !== generation) throw new Refusal('STALE');
     return visit;
   }
 
   /** As `open`, for a procedure that changes something. */
-  openToChange(handle: Uint8Array, call: Call): Visit {
+  openToChange(handle: Uint8Array, call: Call): ResolvedFile {
     const visit = this.open(handle, call);
-    this.demandWritable(visit.guest);
+    this.demandWritable(visit.caller);
     return visit;
   }
 
-  demandWritable({ call, exported, rule }: Guest): void {
+  demandWritable({ call, exported, rule }: Caller): void {
     if (rule.readOnly) throw this.#parts.exports.refusal('ROFS', call, exported.directory, 'it is read-only', rule);
   }
 
-  #fileOf({ call, exported, rule }: Guest, handle: Uint8Array): KnownFile {
+  #fileOf({ call, exported, rule }: Caller, handle: Uint8Array): KnownFile {
     const { catalog, exports } = this.#parts;
     const fileSystem = handles.fileSystemOf(handle);
     const inode = handles.inodeOf(handle);
@@ -77,29 +77,29 @@ export class Gate {
   }
 
   /** For a file that is not at its last path. */
-  #find(guest: Guest, file: KnownFile): Visit {
+  #find(caller: Caller, file: KnownFile): ResolvedFile {
     const { searches, tree } = this.#parts;
     const lead = searches.takeLead(file);
-    if (!tree.root(guest)) throw new Refusal('STALE');
+    if (!tree.root(caller)) throw new Refusal('STALE');
     // Walking a lead tells the catalog of every directory on the way.
-    if (lead !== undefined) tree.walk(guest, lead);
+    if (lead !== undefined) tree.walk(caller, lead);
     for (const place of file.places) {
-      const visit = this.#atPlace(guest, file, place);
+      const visit = this.#atPlace(caller, file, place);
       if (!visit) continue;
       searches.found(file);
       return visit;
     }
     if (searches.isLost(file)) throw new Refusal('STALE');
-    throw new NotYet(this.#search(guest, file));
+    throw new NotYet(this.#search(caller, file));
   }
 
-  #search(guest: Guest, file: KnownFile): Promise<void> {
+  #search(caller: Caller, file: KnownFile): Promise<void> {
     const { catalog, searches, tree } = this.#parts;
-    const { exported } = guest;
+    const { exported } = caller;
     const missing = [file];
     let near = exported.realPath;
     for (const ancestor of catalog.ancestors(exported, file.places[0])) {
-      const visit = this.#atPlace(guest, ancestor, ancestor.places[0]);
+      const visit = this.#atPlace(caller, ancestor, ancestor.places[0]);
       if (!visit) {
         missing.push(ancestor);
         continue;
@@ -114,8 +114,8 @@ export class Gate {
     return searches.start(exported, file, { near, wanted, effort });
   }
 
-  #atPlace(guest: Guest, file: KnownFile, place: Place | undefined): Visit | undefined {
-    const path = this.#parts.catalog.pathOf(guest.exported, place);
-    return path === undefined ? undefined : this.#parts.tree.at(guest, file, path);
+  #atPlace(caller: Caller, file: KnownFile, place: Place | undefined): ResolvedFile | undefined {
+    const path = this.#parts.catalog.pathOf(caller.exported, place);
+    return path === undefined ? undefined : this.#parts.tree.at(caller, file, path);
   }
 }

@@ -1,16 +1,16 @@
 /** Making files, directories, links and special files. */
 import { textByteLength } from '../../../base/bytes.js';
 import type { Time3 } from '../../protocol/index.js';
+import { actsForGroup, demand, isRoot, isSpecial, newFileMode, SEARCH, SETGID, WRITE } from '../access/permissions.js';
+import type { Change, Entry, ResolvedFile } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import { childPath } from '../host/anchor.js';
+import { childPath } from '../host/file-ref.js';
 import { make, type NewObject, unmake } from '../host/operations.js';
 import { readNames } from '../host/scan.js';
 import { sameTime } from '../host/status.js';
+import type { Parts } from '../volume/parts.js';
 import { type Attributes, demandValid, type NewAttributes } from './attributes.js';
-import { demandName, demandVacant, durably, isDot } from './names.js';
-import type { Parts } from './parts.js';
-import { actsForGroup, demand, isRoot, isSpecial, newFileMode, SEARCH, SETGID, WRITE } from './permissions.js';
-import type { Change, Entry, Visit } from './visit.js';
+import { demandName, demandVacant, durably, isDot } from './directories.js';
 
 const MAX_LINK_TARGET = 4095;
 
@@ -20,8 +20,8 @@ export interface Created extends Entry {
 }
 
 /** A new object's attributes: those asked for where the caller may choose, and UNIX's defaults for the rest. */
-function initialAttributes({ guest, status }: Visit, { type }: NewObject, asked: NewAttributes): NewAttributes {
-  const who = guest.identity;
+function initialAttributes({ caller, status }: ResolvedFile, { type }: NewObject, asked: NewAttributes): NewAttributes {
+  const who = caller.identity;
   const inherits = status.mode & SETGID;
   const usualGid = inherits ? status.gid : who.gid;
   const gid = asked.gid !== undefined && actsForGroup(who, asked.gid) ? asked.gid : usualGid;
@@ -36,15 +36,15 @@ function initialAttributes({ guest, status }: Visit, { type }: NewObject, asked:
   };
 }
 
-function demandMakeable({ guest }: Visit, object: NewObject): void {
-  if ('device' in object && !isRoot(guest.identity)) throw new Refusal('PERM');
+function demandMakeable({ caller }: ResolvedFile, object: NewObject): void {
+  if ('device' in object && !isRoot(caller.identity)) throw new Refusal('PERM');
   if (object.type !== 'symlink') return;
   if (object.target === '' || object.target.includes('\0')) throw new Refusal('INVAL');
   if (textByteLength(object.target) > MAX_LINK_TARGET) throw new Refusal('NAMETOOLONG');
 }
 
 /** Guards against a program on the host that puts something of value under the new name, for us to give away. */
-function isBlank({ anchor, status }: Visit, { type }: NewObject): boolean {
+function isBlank({ anchor, status }: ResolvedFile, { type }: NewObject): boolean {
   if (status.type !== type) return false;
   if (type === 'directory') return readNames(anchor.path).length === 0;
   return status.nlink === 1 && (type !== 'regular' || status.size === 0);
@@ -69,9 +69,9 @@ export class Creation {
   }
 
   /** Fails if the name exists. */
-  create(directory: Visit, name: string, object: NewObject, asked: NewAttributes): Created {
+  create(directory: ResolvedFile, name: string, object: NewObject, asked: NewAttributes): Created {
     const { gate, tree } = this.#parts;
-    gate.demandWritable(directory.guest);
+    gate.demandWritable(directory.caller);
     demandVacant(this.#parts, directory, name);
     demandMakeable(directory, object);
     demandValid(asked);
@@ -80,40 +80,40 @@ export class Creation {
   }
 
   /** As creat(2): an existing file stays, and takes only the size. An existing special file is only a check. */
-  createOrReuse(directory: Visit, name: string, object: NewObject, asked: NewAttributes): Created {
+  createOrReuse(directory: ResolvedFile, name: string, object: NewObject, asked: NewAttributes): Created {
     const existing = this.#existing(directory, name);
     if (!existing) return this.create(directory, name, object, asked);
-    const { guest, status, file } = existing;
-    if (!isSpecial(status)) this.#parts.gate.demandWritable(guest);
+    const { caller, status, file } = existing;
+    if (!isSpecial(status)) this.#parts.gate.demandWritable(caller);
     const isSameKind = status.type === object.type || (isSpecial(status) && object.type === 'regular');
     if (!isSameKind) throw new Refusal('EXIST');
     const truncates = status.type === 'regular' && asked.size !== undefined;
-    if (truncates || isSpecial(status)) demand(guest.identity, status, WRITE);
+    if (truncates || isSpecial(status)) demand(caller.identity, status, WRITE);
     const after = truncates ? this.#attributes.set(existing, { size: asked.size }).after : status;
     return { file, status: after, change: this.#parts.tree.change(directory) };
   }
 
   /** Succeeds again for the same verifier, so that a lost reply does no harm, even across a restart. */
-  createExclusive(directory: Visit, name: string, verifier: number | bigint): Created {
+  createExclusive(directory: ResolvedFile, name: string, verifier: number | bigint): Created {
     const { gate, tree } = this.#parts;
-    gate.demandWritable(directory.guest);
+    gate.demandWritable(directory.caller);
     const times = verifierTimes(verifier);
     const existing = this.#existing(directory, name);
     if (!existing) return this.create(directory, name, { type: 'regular' }, { mode: 0o600, ...times });
     const { file, status } = existing;
     const isRepeat = sameTime(status.atime, times.atime) && sameTime(status.mtime, times.mtime);
     if (!isRepeat || status.type !== 'regular' || status.size > 0) throw new Refusal('EXIST');
-    demand(directory.guest.identity, directory.status, WRITE | SEARCH);
+    demand(directory.caller.identity, directory.status, WRITE | SEARCH);
     return durably(this.#parts, [existing, directory], () => ({ file, status, change: tree.change(directory) }));
   }
 
-  #existing(directory: Visit, name: string): Visit | undefined {
+  #existing(directory: ResolvedFile, name: string): ResolvedFile | undefined {
     demandName(directory, name);
     return isDot(name) ? undefined : this.#parts.tree.child(directory, name);
   }
 
   /** An object that cannot be finished is removed again. */
-  #make(directory: Visit, name: string, object: NewObject, asked: NewAttributes): Visit {
+  #make(directory: ResolvedFile, name: string, object: NewObject, asked: NewAttributes): ResolvedFile {
     const { openFiles, scope, tree } = this.#parts;
     const path = childPath(directory.anchor.path, name);
     make(path, object);

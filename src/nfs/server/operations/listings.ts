@@ -2,15 +2,15 @@
 import { LRUCache } from 'lru-cache';
 import { Serial } from '../../../base/serial.js';
 import type { Time3 } from '../../protocol/index.js';
+import { demand, may, READ, SEARCH } from '../access/permissions.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
 import type { Disk } from '../disk.js';
 import { NotYet, Refusal, statusOf } from '../failure.js';
 import { type Listing, scanDirectory, shareHash } from '../host/scan.js';
 import { type FileStatus, millisecondsSince, sameTime } from '../host/status.js';
-import type { KnownFile } from './catalog.js';
-import { isDot } from './names.js';
-import type { Parts } from './parts.js';
-import { demand, may, READ, SEARCH } from './permissions.js';
-import type { Visit } from './visit.js';
+import type { KnownFile } from '../volume/catalog.js';
+import type { Parts } from '../volume/parts.js';
+import { isDot } from './directories.js';
 
 const MAX_CACHED_NAMES = 500_000;
 const MAX_CACHED_DIRECTORIES = 64;
@@ -70,11 +70,11 @@ export class Listings {
     this.#seed = seed;
   }
 
-  page(directory: Visit, request: PageRequest): Page {
-    const { guest, status } = directory;
+  page(directory: ResolvedFile, request: PageRequest): Page {
+    const { caller, status } = directory;
     if (status.type !== 'directory') throw new Refusal('NOTDIR');
-    demand(guest.identity, status, READ);
-    const withHandles = request.withHandles && may(guest.identity, status, SEARCH);
+    demand(caller.identity, status, READ);
+    const withHandles = request.withHandles && may(caller.identity, status, SEARCH);
     const { names, cookies } = this.#listing(directory, request.cookie !== 0);
     const entries: ListedName[] = [];
     for (let at = firstAfter(cookies, request.cookie); at < names.length; at++) {
@@ -88,11 +88,11 @@ export class Listings {
   }
 
   /** Undefined for a name that has gone since the scan. One that cannot be examined is listed all the same. */
-  #describe(directory: Visit, name: string, cookie: number, withHandle: boolean): ListedName | undefined {
+  #describe(directory: ResolvedFile, name: string, cookie: number, withHandle: boolean): ListedName | undefined {
     const { tree } = this.#parts;
     try {
       if (isDot(name)) {
-        const isSelf = name === '.' || directory.path === directory.guest.exported.realPath;
+        const isSelf = name === '.' || directory.path === directory.caller.exported.realPath;
         return { name, cookie, fileid: ((!isSelf && directory.anchor.childStatus(name)) || directory.status).fileid };
       }
       if (withHandle) {
@@ -109,7 +109,7 @@ export class Listings {
     }
   }
 
-  #listing(directory: Visit, isUnderWay: boolean): Listing {
+  #listing(directory: ResolvedFile, isUnderWay: boolean): Listing {
     const { file, status, anchor } = directory;
     const scan = this.#scans.get(file);
     const isFresh = scan && (scan.asOf >= this.#parts.scope.current || sameTime(scan.ctime, status.ctime));
@@ -134,7 +134,7 @@ export class Listings {
   }
 
   /** One at a time, so that the pool keeps a thread for fsync, and so that calls that wait together share a scan. */
-  #scanInPool(directory: Visit): Promise<void> {
+  #scanInPool(directory: ResolvedFile): Promise<void> {
     const { scope } = this.#parts;
     const call = scope.current;
     const anchor = directory.anchor.child('.');

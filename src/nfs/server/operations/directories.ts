@@ -3,17 +3,17 @@ import { linkSync, renameSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { hostPath, textByteLength } from '../../../base/bytes.js';
 import { type Failure, MAX_NAME } from '../../protocol/index.js';
+import { demand, demandLinking, demandRemoval, SEARCH, WRITE } from '../access/permissions.js';
+import type { Change, Entry, ResolvedFile } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import { childPath } from '../host/anchor.js';
+import { childPath } from '../host/file-ref.js';
 import { unmake } from '../host/operations.js';
 import { isWithin } from '../host/own-mounts.js';
 import { type FileStatus, sameFile } from '../host/status.js';
-import { hasOtherNames } from './catalog.js';
+import { hasOtherNames } from '../volume/catalog.js';
+import type { OpenFile } from '../volume/open-files.js';
+import type { Parts } from '../volume/parts.js';
 import { nameOf } from './contents.js';
-import type { OpenFile } from './open-files.js';
-import type { Parts } from './parts.js';
-import { demand, demandLinking, demandRemoval, SEARCH, WRITE } from './permissions.js';
-import type { Change, Entry, Visit } from './visit.js';
 
 /** What clients are told. The host's own limit is the one that holds. */
 export const MAX_LINKS = 32_000;
@@ -25,18 +25,18 @@ export function isDot(name: string): boolean {
 }
 
 /** A name is one step, in a directory that the caller may search. */
-export function demandName({ guest, status }: Visit, name: string): void {
+export function demandName({ caller, status }: ResolvedFile, name: string): void {
   if (status.type !== 'directory') throw new Refusal('NOTDIR');
-  demand(guest.identity, status, SEARCH);
+  demand(caller.identity, status, SEARCH);
   if (name.length > MAX_NAME / 3 && textByteLength(name) > MAX_NAME) throw new Refusal('NAMETOOLONG');
   if (name === '' || name.includes('/') || name.includes('\0')) throw new Refusal('ACCES');
 }
 
 /** For a name that is about to be made. */
-export function demandVacant({ tree }: Parts, directory: Visit, name: string): void {
+export function demandVacant({ tree }: Parts, directory: ResolvedFile, name: string): void {
   demandName(directory, name);
   if (isDot(name) || tree.peek(directory, name)) throw new Refusal('EXIST');
-  demand(directory.guest.identity, directory.status, WRITE | SEARCH);
+  demand(directory.caller.identity, directory.status, WRITE | SEARCH);
   if (tree.withholds(directory, name)) throw new Refusal('ACCES');
   tree.pathIn(directory, name);
 }
@@ -45,7 +45,7 @@ export function demandVacant({ tree }: Parts, directory: Visit, name: string): v
  * Makes a change to some directories, and holds the reply until they are on disk. Their descriptors are opened
  * first, so that a shortage of them is met before the change and not after.
  */
-export function durably<T>({ openFiles, scope }: Parts, visits: readonly Visit[], change: () => T): T {
+export function durably<T>({ openFiles, scope }: Parts, visits: readonly ResolvedFile[], change: () => T): T {
   openFiles.demandRoom();
   const syncers = new Set<OpenFile | undefined>(visits.map((visit) => openFiles.syncer(visit)));
   const result = change();
@@ -53,8 +53,8 @@ export function durably<T>({ openFiles, scope }: Parts, visits: readonly Visit[]
   return result;
 }
 
-function demandOneExport(a: Visit, b: Visit): void {
-  if (a.guest.exported !== b.guest.exported) throw new Refusal('XDEV');
+function demandOneExport(a: ResolvedFile, b: ResolvedFile): void {
+  if (a.caller.exported !== b.caller.exported) throw new Refusal('XDEV');
 }
 
 function typeClash(wantsDirectory: boolean, found: FileStatus): Failure | undefined {
@@ -70,15 +70,15 @@ export class Names {
   }
 
   /** Undefined where there is no such name. The root of an export is its own parent. */
-  lookup(directory: Visit, name: string): Entry | undefined {
+  lookup(directory: ResolvedFile, name: string): Entry | undefined {
     const { tree } = this.#parts;
     demandName(directory, name);
     if (!isDot(name)) return tree.entry(directory, name);
-    const { guest, path } = directory;
-    return name === '.' || path === guest.exported.realPath ? directory : tree.walk(guest, dirname(path));
+    const { caller, path } = directory;
+    return name === '.' || path === caller.exported.realPath ? directory : tree.walk(caller, dirname(path));
   }
 
-  remove(directory: Visit, name: string, type: 'file' | 'directory'): Change {
+  remove(directory: ResolvedFile, name: string, type: 'file' | 'directory'): Change {
     demandName(directory, name);
     if (isDot(name)) throw new Refusal(type === 'file' ? 'ISDIR' : name === '.' ? 'INVAL' : 'NOTEMPTY');
     const victim = this.#existing(directory, name);
@@ -90,7 +90,7 @@ export class Names {
     return this.#parts.tree.change(directory);
   }
 
-  rename(from: Visit, fromName: string, to: Visit, toName: string): [from: Change, to: Change] {
+  rename(from: ResolvedFile, fromName: string, to: ResolvedFile, toName: string): [from: Change, to: Change] {
     const { catalog, ownMounts, tree } = this.#parts;
     demandName(from, fromName);
     demandName(to, toName);
@@ -103,18 +103,18 @@ export class Names {
       const move = (): void =>
         renameSync(hostPath(childPath(from.anchor.path, fromName)), hostPath(childPath(to.anchor.path, toName)));
       durably(this.#parts, [from, to], () => (victim ? this.#displace(to, toName, victim, move) : move()));
-      catalog.moved(from.guest.exported, moved.file, from.file.placeOf(fromName), to.file.placeOf(toName));
+      catalog.moved(from.caller.exported, moved.file, from.file.placeOf(fromName), to.file.placeOf(toName));
       moved.file.path = childPath(to.path, toName);
       if (ownMounts.points.some((point) => isWithin(point, moved.path))) ownMounts.doubt();
     }
     return [tree.change(from), tree.change(to)];
   }
 
-  link(visit: Visit, directory: Visit, name: string): { status: FileStatus; change: Change } {
+  link(visit: ResolvedFile, directory: ResolvedFile, name: string): { status: FileStatus; change: Change } {
     const { tree } = this.#parts;
     demandOneExport(visit, directory);
     demandName(directory, name);
-    if (!isDot(name) && !tree.peek(directory, name)) demandLinking(visit.guest.identity, visit.status);
+    if (!isDot(name) && !tree.peek(directory, name)) demandLinking(visit.caller.identity, visit.status);
     demandVacant(this.#parts, directory, name);
     if (visit.status.type === 'directory') throw new Refusal('PERM');
     const path = childPath(directory.anchor.path, name);
@@ -128,24 +128,30 @@ export class Names {
     return { status: tree.refresh(visit), change: tree.change(directory) };
   }
 
-  #existing(directory: Visit, name: string): Visit {
+  #existing(directory: ResolvedFile, name: string): ResolvedFile {
     const visit = this.#parts.tree.child(directory, name);
     if (!visit) throw new Refusal('NOENT');
     return visit;
   }
 
-  #demandRemovable(directory: Visit, victim: Visit, wantsDirectory: boolean): void {
-    demandRemoval(directory.guest.identity, directory.status, victim.status);
+  #demandRemovable(directory: ResolvedFile, victim: ResolvedFile, wantsDirectory: boolean): void {
+    demandRemoval(directory.caller.identity, directory.status, victim.status);
     const clash = typeClash(wantsDirectory, victim.status);
     if (clash) throw new Refusal(clash);
   }
 
-  #demandMovable({ status }: Visit): void {
+  #demandMovable({ status }: ResolvedFile): void {
     if (this.#parts.state.isApproach(status)) throw new Refusal('ACCES');
   }
 
-  #demandRenamable(from: Visit, moved: Visit, to: Visit, toName: string, victim: Visit | undefined): void {
-    const { identity } = from.guest;
+  #demandRenamable(
+    from: ResolvedFile,
+    moved: ResolvedFile,
+    to: ResolvedFile,
+    toName: string,
+    victim: ResolvedFile | undefined,
+  ): void {
+    const { identity } = from.caller;
     const isDirectory = moved.status.type === 'directory';
     if (isWithin(to.path, moved.path)) throw new Refusal('INVAL');
     if (victim && isWithin(from.path, victim.path)) throw new Refusal('NOTEMPTY');
@@ -159,19 +165,19 @@ export class Names {
   }
 
   /** Runs `act`, which takes a name from `victim`, and forgets the file if that was its last. */
-  #displace(directory: Visit, name: string, victim: Visit, act: () => void): void {
+  #displace(directory: ResolvedFile, name: string, victim: ResolvedFile, act: () => void): void {
     const { catalog, openFiles, owners, scope } = this.#parts;
     const { file, status } = victim;
     const isLast = !hasOtherNames(status);
     if (isLast && status.used > SLOW_TO_FREE) this.#holdOpen(victim);
     act();
-    catalog.unnamed(directory.guest.exported, file, status, directory.file.placeOf(name));
+    catalog.unnamed(directory.caller.exported, file, status, directory.file.placeOf(name));
     if (!isLast) return;
     owners.forget(victim);
     scope.replyAfter(openFiles.discard(file));
   }
 
-  #holdOpen(visit: Visit): void {
+  #holdOpen(visit: ResolvedFile): void {
     try {
       this.#parts.openFiles.syncer(visit);
     } catch {

@@ -9,13 +9,13 @@ import {
   type Time3,
   TYPE_BITS,
   typeOfMode,
-} from '../protocol/index.js';
-import { Refusal } from './failure.js';
-import type { NewObject, NewTime } from './host/operations.js';
-import { type FileStatus, millisecondsSince, packDevice, sameTime, unpackDevice } from './host/status.js';
-import type { NewAttributes } from './volume/attributes.js';
-import { actsAsOwner } from './volume/permissions.js';
-import type { Visit } from './volume/visit.js';
+} from '../../protocol/index.js';
+import { actsAsOwner } from '../access/permissions.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
+import { Refusal } from '../failure.js';
+import type { NewObject, NewTime } from '../host/operations.js';
+import { type FileStatus, millisecondsSince, packDevice, sameTime, unpackDevice } from '../host/status.js';
+import type { NewAttributes } from '../operations/attributes.js';
 
 export const MAX_WORD = 0xffffffff;
 /** Ultrix and SunOS hold a mode in 16 bits. */
@@ -80,9 +80,9 @@ export function newAttributes(settable: Settable2): NewAttributes {
 }
 
 /** An old client sends its own clock for `touch` and `>`, which anyone who may write the file is allowed to do. */
-export function allowingTouch({ guest, status }: Visit, wanted: NewAttributes): NewAttributes {
+export function allowingTouch({ caller, status }: ResolvedFile, wanted: NewAttributes): NewAttributes {
   const { atime, mtime, size } = wanted;
-  if (typeof mtime !== 'object' || actsAsOwner(guest.identity, status)) return wanted;
+  if (typeof mtime !== 'object' || actsAsOwner(caller.identity, status)) return wanted;
   const isTouch = atime === undefined ? size !== undefined : atime === 'now' || sameTime(atime, mtime);
   const isNow = Math.abs(millisecondsSince(mtime)) < CLOCK_SLACK_MS;
   return isTouch && isNow ? { ...wanted, atime: atime && 'now', mtime: 'now' } : wanted;

@@ -1,21 +1,21 @@
 /** MOUNT 1, 2 and 3: the first handle, for an export or any directory in it. */
 import { resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
-import { addressNumber, LOOPBACK } from '../../base/address.js';
-import { textByteLength } from '../../base/bytes.js';
-import type { Log } from '../../base/log.js';
-import { printable } from '../../base/text.js';
-import type { Call } from '../../rpc/call.js';
-import type { Handlers, RemoteServer } from '../../rpc/module.js';
-import { padded } from '../../xdr/cursor.js';
-import { type ExportEntry, MAX_NAME, MAX_PATH, type MountEntry, mount1, mount2, mount3 } from '../protocol/index.js';
-import type { Export } from './exports/table.js';
-import { Refusal } from './failure.js';
+import { addressNumber, LOOPBACK } from '../../../base/address.js';
+import { textByteLength } from '../../../base/bytes.js';
+import type { Log } from '../../../base/log.js';
+import { printable } from '../../../base/text.js';
+import type { Call } from '../../../rpc/call.js';
+import type { Handlers, RemoteServer } from '../../../rpc/module.js';
+import { padded } from '../../../xdr/cursor.js';
+import { type ExportEntry, MAX_NAME, MAX_PATH, type MountEntry, mount1, mount2, mount3 } from '../../protocol/index.js';
+import { identityOf, may, SEARCH } from '../access/permissions.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
+import type { Export } from '../exports/table.js';
+import { Refusal } from '../failure.js';
+import { MAX_LINKS } from '../operations/directories.js';
+import type { Volume } from '../volume/index.js';
 import { failure2 } from './nfs2.js';
-import type { Volume } from './volume/index.js';
-import { MAX_LINKS } from './volume/names.js';
-import { identityOf, may, SEARCH } from './volume/permissions.js';
-import type { Visit } from './volume/visit.js';
 
 const MAX_MOUNTS = 1024;
 const MAX_LINKS_FOLLOWED = 32;
@@ -43,9 +43,9 @@ function namesBelow(directory: string, path: string): string[] | undefined {
 }
 
 /** A host mounts for all its users, as root. So it passes a directory that it could pass as the owner. */
-function hostMaySearch({ guest, status }: Visit): boolean {
-  const owner = identityOf({ uid: status.uid, gid: status.gid, gids: [] }, guest.rule);
-  return may(guest.identity, status, SEARCH) || may(owner, status, SEARCH);
+function hostMaySearch({ caller, status }: ResolvedFile): boolean {
+  const owner = identityOf({ uid: status.uid, gid: status.gid, gids: [] }, caller.rule);
+  return may(caller.identity, status, SEARCH) || may(owner, status, SEARCH);
 }
 
 function textBytes(text: string): number {
@@ -110,17 +110,17 @@ export class MountService {
     if (textByteLength(asked) > MAX_PATH) throw new Refusal('NAMETOOLONG');
     if (asked.includes('\0')) throw new Refusal('INVAL');
     const directory = resolve('/', asked);
-    const { guest, file } = this.#reach(directory, call);
+    const { caller, file } = this.#reach(directory, call);
     this.#volume.ownMounts.expectFrom(call);
     const host = call.address;
-    this.#mounts.set(`${host} ${directory}`, { host, directory, exportId: guest.exported.signer.exportId });
-    const fields = { host, export: guest.exported.directory };
+    this.#mounts.set(`${host} ${directory}`, { host, directory, exportId: caller.exported.signer.exportId });
+    const fields = { host, export: caller.exported.directory };
     this.#log({ level: 'info', event: 'mount', message: `${host} mounted ${printable(directory)}`, fields });
     return file.handle;
   }
 
   /** A symbolic link is followed by starting again with its target, which must be exported to the caller too. */
-  #reach(asked: string, call: Call): Visit {
+  #reach(asked: string, call: Call): ResolvedFile {
     let path = asked;
     for (let links = 0; links <= MAX_LINKS_FOLLOWED; links++) {
       const reached = this.#descend(path, call);
@@ -131,17 +131,17 @@ export class MountService {
   }
 
   /** The directory at a path, or the path that a link on the way turns it into. */
-  #descend(path: string, call: Call): Visit | string {
+  #descend(path: string, call: Call): ResolvedFile | string {
     const { contents, exports, gate, tree } = this.#volume;
     const { exported, names } = this.#exportFor(path, call);
-    const guest = gate.admit(exported, call);
+    const caller = gate.admit(exported, call);
     const refusal = (status: 'NOENT' | 'NOTDIR' | 'ACCES', reason: string): Refusal =>
-      exports.refusal(status, call, printable(path), reason, guest.rule);
-    let visit = tree.root(guest);
+      exports.refusal(status, call, printable(path), reason, caller.rule);
+    let visit = tree.root(caller);
     for (const [index, name] of names.entries()) {
       if (visit?.status.type !== 'directory') break;
       if (!hostMaySearch(visit)) throw refusal('ACCES', `no user of that host may search ${printable(visit.path)}`);
-      const directory: Visit = visit;
+      const directory: ResolvedFile = visit;
       visit = tree.child(directory, name);
       if (visit?.status.type === 'symlink')
         return resolve(directory.path, contents.readLink(visit), ...names.slice(index + 1));

@@ -2,11 +2,11 @@
  * Runs procedures. Each is synchronous from start to end, so no other call sees it half done. What it anchored is
  * released when it returns, and its reply waits for the disk if it asked for that.
  */
-import type { Call } from '../../../rpc/call.js';
-import type { Handler } from '../../../rpc/module.js';
-import type { Failure } from '../../protocol/index.js';
-import { isFault, NotYet, Refusal, statusOf } from '../failure.js';
-import type { Anchor } from '../host/anchor.js';
+import type { Call } from '../../rpc/call.js';
+import type { Handler } from '../../rpc/module.js';
+import type { Failure } from '../protocol/index.js';
+import { isFault, NotYet, Refusal, statusOf } from './failure.js';
+import type { FileRef } from './host/file-ref.js';
 
 const MAX_ATTEMPTS = 16;
 /** Outside the pool, where all the calls that waited for one thing take theirs at once. NFS 2 asks for no more. */
@@ -20,13 +20,13 @@ export interface ScopeHooks {
   fault(status: Failure, error: unknown, call: Call): void;
 }
 
-export class Scope {
+export class CallContext {
   /** Calls are numbered as they arrive. These are the one being run, and the last to have arrived. */
   current = 0;
   latest = 0;
   #attempt = 1;
   readonly #hooks: ScopeHooks;
-  readonly #anchors: Anchor[] = [];
+  readonly #anchors: FileRef[] = [];
   readonly #awaited: Promise<unknown>[] = [];
 
   constructor(hooks: ScopeHooks) {
@@ -38,7 +38,7 @@ export class Scope {
     return (args, call) => this.#run<A, V | F>(failed, procedure, args, call, ++this.latest, 1);
   }
 
-  hold(anchor: Anchor | undefined): Anchor | undefined {
+  hold(anchor: FileRef | undefined): FileRef | undefined {
     if (anchor) this.#anchors.push(anchor);
     return anchor;
   }

@@ -4,7 +4,7 @@
  *     0 format   1 export (4)   5 file system (4)   9 inode (7)   16 generation (4)   20 signature (12)
  */
 import { createHmac, hash } from 'node:crypto';
-import { textToBytes } from '../../base/bytes.js';
+import { textToBytes } from '../../../base/bytes.js';
 
 export const HANDLE_BYTES = 32;
 const FORMAT = 1;

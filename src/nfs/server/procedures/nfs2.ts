@@ -1,13 +1,13 @@
 /** NFS 2 (RFC 1094), translated onto the volume. */
-import { textByteLength } from '../../base/bytes.js';
-import type { RemoteServer } from '../../rpc/module.js';
-import { padded } from '../../xdr/cursor.js';
-import { type Failure, MAX_PATH, NFS2_MAX_DATA, nfs2 } from '../protocol/index.js';
-import { Refusal } from './failure.js';
+import { textByteLength } from '../../../base/bytes.js';
+import type { RemoteServer } from '../../../rpc/module.js';
+import { padded } from '../../../xdr/cursor.js';
+import { type Failure, MAX_PATH, NFS2_MAX_DATA, nfs2 } from '../../protocol/index.js';
+import type { Entry } from '../access/resolved-file.js';
+import { Refusal } from '../failure.js';
+import type { Space } from '../operations/contents.js';
+import type { Volume } from '../volume/index.js';
 import { allowingTouch, attributesOf, fileId, MAX_WORD, newAttributes, objectToCreate } from './nfs2-attributes.js';
-import type { Space } from './volume/contents.js';
-import type { Volume } from './volume/index.js';
-import type { Entry } from './volume/visit.js';
 
 /** The status, the end of the list and `eof`. */
 const PAGE_BYTES = 4 + 4 + 4;

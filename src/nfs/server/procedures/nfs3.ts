@@ -1,18 +1,18 @@
 /** NFS 3 (RFC 1813), translated onto the volume. */
-import { textByteLength } from '../../base/bytes.js';
-import type { Call } from '../../rpc/call.js';
-import type { ArgumentsOf, RemoteServer } from '../../rpc/module.js';
-import { padded } from '../../xdr/cursor.js';
-import { type Failure, MAX_NAME, nfs3, PROPERTIES, type Settable3, type SettableTime3 } from '../protocol/index.js';
-import { Refusal } from './failure.js';
-import { HANDLE_BYTES } from './handles.js';
-import type { NewObject, NewTime } from './host/operations.js';
-import type { NewAttributes } from './volume/attributes.js';
-import { MAX_FILE_SIZE } from './volume/contents.js';
-import type { Created } from './volume/creation.js';
-import type { Volume } from './volume/index.js';
-import { MAX_LINKS } from './volume/names.js';
-import { accessOf } from './volume/permissions.js';
+import { textByteLength } from '../../../base/bytes.js';
+import type { Call } from '../../../rpc/call.js';
+import type { ArgumentsOf, RemoteServer } from '../../../rpc/module.js';
+import { padded } from '../../../xdr/cursor.js';
+import { type Failure, MAX_NAME, nfs3, PROPERTIES, type Settable3, type SettableTime3 } from '../../protocol/index.js';
+import { accessOf } from '../access/permissions.js';
+import { Refusal } from '../failure.js';
+import { HANDLE_BYTES } from '../handles/signer.js';
+import type { NewObject, NewTime } from '../host/operations.js';
+import type { NewAttributes } from '../operations/attributes.js';
+import { MAX_FILE_SIZE } from '../operations/contents.js';
+import type { Created } from '../operations/creation.js';
+import { MAX_LINKS } from '../operations/directories.js';
+import type { Volume } from '../volume/index.js';
 
 const MAX_TCP_TRANSFER = 1 << 20;
 const MAX_UDP_TRANSFER = 32 << 10;
@@ -95,11 +95,11 @@ export function nfs3Server({ scope, gate, attributes, contents, names, creation,
     }),
 
     access: scope.handler(plainFailure, ({ file, access }, call) => {
-      const { guest, status } = gate.open(file, call);
+      const { caller, status } = gate.open(file, call);
       return {
         status: 'OK',
         attributes: status,
-        access: access & accessOf(guest.identity, status, guest.rule.readOnly),
+        access: access & accessOf(caller.identity, status, caller.rule.readOnly),
       };
     }),
 

@@ -1,13 +1,13 @@
 import type { Call } from '../../../rpc/call.js';
 import type { ExportRule } from '../exports/rules.js';
 import type { Export } from '../exports/table.js';
-import type { Anchor } from '../host/anchor.js';
+import type { FileRef } from '../host/file-ref.js';
 import type { FileStatus } from '../host/status.js';
-import type { KnownFile } from './catalog.js';
+import type { KnownFile } from '../volume/catalog.js';
 import type { Identity } from './permissions.js';
 
 /** A caller whom an export has let in. */
-export interface Guest {
+export interface Caller {
   readonly call: Call;
   readonly exported: Export;
   readonly rule: ExportRule;
@@ -21,10 +21,10 @@ export interface Entry {
   readonly status: FileStatus;
 }
 
-/** A file that is anchored for a guest, until the procedure returns. */
-export interface Visit extends Entry {
-  readonly guest: Guest;
-  readonly anchor: Anchor;
+/** A file that is anchored for a caller, until the procedure returns. */
+export interface ResolvedFile extends Entry {
+  readonly caller: Caller;
+  readonly anchor: FileRef;
   /** Its real path, which is for keeping and comparing. Operations go through the anchor. */
   readonly path: string;
 }

@@ -2,11 +2,6 @@
 import { ftruncateSync } from 'node:fs';
 import { errorCode } from '../../../base/errors.js';
 import type { Time3 } from '../../protocol/index.js';
-import { Refusal } from '../failure.js';
-import { changeMode, changeTimes, type NewTime, SERVER } from '../host/operations.js';
-import { type FileStatus, sameTime } from '../host/status.js';
-import { demandRegular, dropPrivileges, MAX_FILE_SIZE } from './contents.js';
-import type { Parts } from './parts.js';
 import {
   actsAsOwner,
   actsForGroup,
@@ -19,8 +14,13 @@ import {
   SETUID,
   unprivilegedMode,
   WRITE,
-} from './permissions.js';
-import type { Change, Visit } from './visit.js';
+} from '../access/permissions.js';
+import type { Change, ResolvedFile } from '../access/resolved-file.js';
+import { Refusal } from '../failure.js';
+import { changeMode, changeTimes, type NewTime, SERVER } from '../host/operations.js';
+import { type FileStatus, sameTime } from '../host/status.js';
+import type { Parts } from '../volume/parts.js';
+import { demandRegular, dropPrivileges, MAX_FILE_SIZE } from './contents.js';
 
 /** What is undefined stays as it is. */
 export interface NewAttributes {
@@ -68,16 +68,16 @@ export class Attributes {
   }
 
   /** The reply waits for the disk if the size changes, or if the change is to be `stable` in any case. */
-  set(visit: Visit, wanted: NewAttributes, { guard, stable }: SetOptions = {}): Change {
+  set(visit: ResolvedFile, wanted: NewAttributes, { guard, stable }: SetOptions = {}): Change {
     const { openFiles, scope, tree } = this.#parts;
-    const { guest, status } = visit;
+    const { caller, status } = visit;
     if (guard && !sameTime(guard, status.ctime)) throw new Refusal('NOT_SYNC');
     demandValid(wanted);
-    demandAllowed(guest.identity, status, wanted);
+    demandAllowed(caller.identity, status, wanted);
     openFiles.demandRoom();
     const syncer = wanted.size !== undefined ? openFiles.writer(visit) : stable && openFiles.syncer(visit);
     const { mode, gid = status.gid } = wanted;
-    const keepsSetgid = mode === undefined || actsForGroup(guest.identity, gid);
+    const keepsSetgid = mode === undefined || actsForGroup(caller.identity, gid);
     this.#apply(visit, keepsSetgid ? wanted : { ...wanted, mode: mode & ~SETGID }, status.hostUid === SERVER.uid);
     if (syncer) scope.replyAfter(syncer.flush());
     if (mode !== undefined && mode & 0o111) openFiles.closeWriter(visit.file);
@@ -85,7 +85,7 @@ export class Attributes {
   }
 
   /** For an object that the server has just made. A file system without modes, such as FAT, keeps its own. */
-  initialize(visit: Visit, { uid, gid, mode, ...rest }: NewAttributes): void {
+  initialize(visit: ResolvedFile, { uid, gid, mode, ...rest }: NewAttributes): void {
     this.#apply(visit, rest, true);
     const { status } = visit;
     if (uid !== status.uid || gid !== status.gid)
@@ -98,7 +98,7 @@ export class Attributes {
   }
 
   /** Makes changes that have been allowed. `isOurs` says whether an owner that the host refuses may be recorded. */
-  #apply(visit: Visit, wanted: NewAttributes, isOurs: boolean): void {
+  #apply(visit: ResolvedFile, wanted: NewAttributes, isOurs: boolean): void {
     const { size, uid, gid, atime } = wanted;
     if (size !== undefined) {
       dropPrivileges(visit);
@@ -113,11 +113,11 @@ export class Attributes {
   }
 
   /** Without a mode, this follows a change of owner, which takes a program's privileges away. */
-  #setMode(visit: Visit, wanted: number | undefined): void {
+  #setMode(visit: ResolvedFile, wanted: number | undefined): void {
     const status = this.#parts.tree.refresh(visit);
     if (status.type === 'symlink') return;
     const isDirectory = status.type === 'directory';
-    const kept = isDirectory ? status.mode : status.mode & unprivilegedMode(visit.guest.identity, visit.status);
+    const kept = isDirectory ? status.mode : status.mode & unprivilegedMode(visit.caller.identity, visit.status);
     let mode = (wanted ?? kept) & 0o7777;
     // With a recorded owner, the program would run as the server's user.
     if (!isDirectory && status.uid !== status.hostUid) mode &= ~SETUID;

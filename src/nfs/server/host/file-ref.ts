@@ -15,7 +15,7 @@ const O_PATH = 0o10000000;
 /** Opens a file of any type without touching it: Linux only. */
 export const HOLD_ONLY = O_PATH | fs.constants.O_NOFOLLOW;
 
-export interface Anchor {
+export interface FileRef {
   /** Reaches the anchored file. */
   readonly path: string;
   /** Whether `path` is a link that leads to the file, rather than the file's own name. */
@@ -23,7 +23,7 @@ export interface Anchor {
   status(): FileStatus;
   /** These two are undefined where the directory has no such name. */
   childStatus(name: string): FileStatus | undefined;
-  child(name: string): Anchor | undefined;
+  child(name: string): FileRef | undefined;
   close(): void;
 }
 
@@ -43,7 +43,7 @@ const RESOLVE_NO_SYMLINKS = 4n;
 const OPEN_HOW = new Uint8Array(BigUint64Array.of(BigInt(HOLD_ONLY | O_CLOEXEC), 0n, RESOLVE_NO_SYMLINKS).buffer);
 
 /** Linux with koffi: the kernel refuses the links. */
-class KernelAnchor implements Anchor {
+class KernelFileRef implements FileRef {
   readonly indirect = true;
   readonly #c: Libc;
   readonly #fd: number;
@@ -53,9 +53,9 @@ class KernelAnchor implements Anchor {
     this.#fd = fd;
   }
 
-  static at(c: Libc, directory: number, path: string): Anchor | undefined {
+  static at(c: Libc, directory: number, path: string): FileRef | undefined {
     const fd = c.openat2(directory, path, OPEN_HOW);
-    return fd < 0 ? undefinedIfAbsent(c.error('open')) : new KernelAnchor(c, fd);
+    return fd < 0 ? undefinedIfAbsent(c.error('open')) : new KernelFileRef(c, fd);
   }
 
   get path(): string {
@@ -74,8 +74,8 @@ class KernelAnchor implements Anchor {
     return status;
   }
 
-  child(name: string): Anchor | undefined {
-    return KernelAnchor.at(this.#c, this.#fd, name);
+  child(name: string): FileRef | undefined {
+    return KernelFileRef.at(this.#c, this.#fd, name);
   }
 
   close(): void {
@@ -84,7 +84,7 @@ class KernelAnchor implements Anchor {
 }
 
 /** Linux without koffi: /proc tells whether what was opened is really at the path. */
-class ProcAnchor implements Anchor {
+class ProcFileRef implements FileRef {
   readonly indirect = true;
   readonly path: string;
   readonly #fd: number;
@@ -94,8 +94,8 @@ class ProcAnchor implements Anchor {
     this.path = `/proc/self/fd/${fd}`;
   }
 
-  static at(path: string): Anchor | undefined {
-    const anchor = ProcAnchor.#open(path);
+  static at(path: string): FileRef | undefined {
+    const anchor = ProcFileRef.#open(path);
     let direct = false;
     try {
       direct = anchor !== undefined && readLinkAt(anchor.path) === path;
@@ -105,9 +105,9 @@ class ProcAnchor implements Anchor {
     return direct ? anchor : undefined;
   }
 
-  static #open(path: string): Anchor | undefined {
+  static #open(path: string): FileRef | undefined {
     try {
-      return new ProcAnchor(fs.openSync(hostPath(path), HOLD_ONLY));
+      return new ProcFileRef(fs.openSync(hostPath(path), HOLD_ONLY));
     } catch (error) {
       return undefinedIfAbsent(error);
     }
@@ -121,8 +121,8 @@ class ProcAnchor implements Anchor {
     return statusAt(childPath(this.path, name));
   }
 
-  child(name: string): Anchor | undefined {
-    return ProcAnchor.#open(childPath(this.path, name));
+  child(name: string): FileRef | undefined {
+    return ProcFileRef.#open(childPath(this.path, name));
   }
 
   close(): void {
@@ -131,7 +131,7 @@ class ProcAnchor implements Anchor {
 }
 
 /** Without /proc: every directory above is looked at first. A program on the host could race with that; no client can. */
-class PathAnchor implements Anchor {
+class PathFileRef implements FileRef {
   readonly indirect = false;
   readonly path: string;
 
@@ -139,12 +139,12 @@ class PathAnchor implements Anchor {
     this.path = path;
   }
 
-  static at(path: string): Anchor | undefined {
-    return PathAnchor.#isDirectory(dirname(path)) && statusAt(path) ? new PathAnchor(path) : undefined;
+  static at(path: string): FileRef | undefined {
+    return PathFileRef.#isDirectory(dirname(path)) && statusAt(path) ? new PathFileRef(path) : undefined;
   }
 
   static #isDirectory(path: string): boolean {
-    return path === '/' || (PathAnchor.#isDirectory(dirname(path)) && statusAt(path)?.type === 'directory');
+    return path === '/' || (PathFileRef.#isDirectory(dirname(path)) && statusAt(path)?.type === 'directory');
   }
 
   status(): FileStatus {
@@ -155,36 +155,36 @@ class PathAnchor implements Anchor {
     return statusAt(childPath(this.path, name));
   }
 
-  child(name: string): Anchor | undefined {
-    return this.childStatus(name) && new PathAnchor(childPath(this.path, name));
+  child(name: string): FileRef | undefined {
+    return this.childStatus(name) && new PathFileRef(childPath(this.path, name));
   }
 
   close(): void {}
 }
 
 /** Anchors the file at an absolute, normal path. Undefined if it is absent, or if a link lies on the way. */
-export type Anchoring = (path: string) => Anchor | undefined;
+export type Anchoring = (path: string) => FileRef | undefined;
 
 /** The ways that work on this host, the best first. */
 export function anchorings(): Map<'kernel' | 'proc' | 'path', Anchoring> {
   const ways = new Map<'kernel' | 'proc' | 'path', Anchoring>();
   const c = libc();
-  if (process.platform === 'linux' && works(ProcAnchor.at)) {
-    const kernel: Anchoring | undefined = c && ((path) => KernelAnchor.at(c, AT_FDCWD, path));
+  if (process.platform === 'linux' && works(ProcFileRef.at)) {
+    const kernel: Anchoring | undefined = c && ((path) => KernelFileRef.at(c, AT_FDCWD, path));
     if (kernel && works(kernel)) ways.set('kernel', kernel);
-    ways.set('proc', ProcAnchor.at);
+    ways.set('proc', ProcFileRef.at);
   }
-  return ways.set('path', PathAnchor.at);
+  return ways.set('path', PathFileRef.at);
 }
 
 export function bestAnchoring(): Anchoring {
-  const [best = PathAnchor.at] = anchorings().values();
+  const [best = PathFileRef.at] = anchorings().values();
   return best;
 }
 
 /** An old kernel or a sandbox may refuse a system call. */
 function works(anchoring: Anchoring): boolean {
-  let anchor: Anchor | undefined;
+  let anchor: FileRef | undefined;
   try {
     anchor = anchoring('/');
     return anchor?.status().type === 'directory';
