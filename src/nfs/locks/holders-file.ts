@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { writeFileAtomically } from '../../base/atomic-file.js';
 import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
 import { Serial } from '../../base/serial.js';
-import { frame, readFrames } from '../server/state/frames.js';
+import { frame, readFrames } from '../../fs/state/frames.js';
 
 export interface Holders {
   /** The server's state number. */
