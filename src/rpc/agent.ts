@@ -1,9 +1,9 @@
 /** What a client stub needs of a transport agent. */
 import type { Room } from '../xdr/room.js';
 import type { Transport, UnixCredential } from './call.js';
-import type { ModuleDescription, RemoteEntry } from './module.js';
+import type { ModuleDescription, RemoteEntry } from './description.js';
 
-export type Authentication = 'null' | 'unix' | 'des';
+export type { Authentication } from './description.js';
 
 export interface CallOptions {
   signal?: AbortSignal | undefined;

@@ -19,6 +19,8 @@ export interface Call {
   readonly port: number;
   /** @internal The address that was called, or 0.0.0.0 where that is not known. */
   readonly localAddress: string;
+  /** Whether it came through the portmapper's CALLIT, which is usually a broadcast. */
+  readonly isIndirect?: boolean;
   /** Undefined under null authentication. */
   readonly credential: UnixCredential | undefined;
   /** The most bytes of encoded values that this call's transport can carry back. */

@@ -1,23 +1,12 @@
 /** A remote module is one version of an RPC program. One description gives its client stubs and its server. */
 import type { Codec } from '../xdr/codec.js';
 import { nothing } from '../xdr/scalars.js';
-import type { Authentication, CallOptions, Future, TransportAgent } from './agent.js';
+import type { CallOptions, Future, TransportAgent } from './agent.js';
 import type { Call } from './call.js';
+import type { Entries, ModuleDescription, RemoteEntry } from './description.js';
 
-export interface RemoteEntry<A = unknown, V = unknown> {
-  /** The procedure number. */
-  readonly number: number;
-  readonly arguments: Codec<A>;
-  readonly values: Codec<V>;
-  /** Replaces the module's authentication for this entry. */
-  readonly authentication?: readonly Authentication[];
-  /** The caller sends once and expects nothing, and the server sends nothing. */
-  readonly asynchronous?: boolean;
-  /** The entry must not run twice, so the server answers a retransmission with the first reply. */
-  readonly once?: boolean;
-}
+export type { Entries, ModuleDescription, RemoteEntry };
 
-export type Entries = Readonly<Record<string, RemoteEntry>>;
 export type ArgumentsOf<E> = E extends RemoteEntry<infer A, unknown> ? A : never;
 export type ValuesOf<E> = E extends RemoteEntry<unknown, infer V> ? V : never;
 
@@ -37,21 +26,6 @@ export type Handler<A, V> = (args: A, call: Call) => V | Promise<V>;
 
 /** An entry without a handler answers PROC_UNAVAIL, except procedure 0, which always answers. */
 export type Handlers<E extends Entries> = { readonly [K in keyof E]?: Handler<ArgumentsOf<E[K]>, ValuesOf<E[K]>> };
-
-export interface ModuleDescription<E extends Entries = Entries> {
-  readonly name: string;
-  /** The program number. */
-  readonly number: number;
-  readonly version: number;
-  /**
-   * The forms that the module asks for. An agent supplies the strictest of them that it has, and the server
-   * refuses a call without credentials unless "null" is among them.
-   */
-  readonly authentication?: readonly Authentication[];
-  /** Whether replies may hold secrets, such as password hashes. A trace then shows their text by its length alone. */
-  readonly confidential?: boolean;
-  readonly entries: E;
-}
 
 /** A module with its handlers, ready to be served. */
 export interface RemoteServer {

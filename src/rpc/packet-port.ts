@@ -9,13 +9,16 @@ import type { CallerApi, IpTcp } from '../ip/system.js';
 import type { Settings } from '../namespace/settings.js';
 import { NO_SLOT, type Pool, START } from '../xdr/pool.js';
 import { Room } from '../xdr/room.js';
-import type { CallOptions, TransportAgent } from './agent.js';
+import type { TransportAgent } from './agent.js';
 import type { Transport, UnixCredential } from './call.js';
-import { Agents, type ProgramVersion } from './client/agents.js';
+import { type AgentOptions, Agents, type PortQuery, type ProgramVersion } from './client/agents.js';
 import { Wire } from './client/wire.js';
 import { CALL } from './message.js';
 import type { ModuleDescription, RemoteServer } from './module.js';
+import type { IndirectCall } from './portmap/protocol.js';
+import { AdmittedHosts, type HostCheck } from './server/admitted-hosts.js';
 import { Dispatcher } from './server/dispatcher.js';
+import { type IndirectCaller, IndirectCalls } from './server/indirect.js';
 import { Programs } from './server/programs.js';
 
 export interface ServedProgram extends ProgramVersion {
@@ -25,6 +28,12 @@ export interface ServedProgram extends ProgramVersion {
 /** What a packet port asks of the host thread. */
 export interface ProgramRegistry {
   setPrograms(thread: RpcThreadId, programs: ServedProgram[]): Promise<void>;
+}
+
+/** What the portmapper asks of every packet port. */
+export interface PacketPortApi {
+  admitsHost(peer: number): Promise<boolean>;
+  forwardCall(request: IndirectCall, caller: IndirectCaller): Promise<Uint8Array | undefined>;
 }
 
 export interface PacketPortStatistics {
@@ -45,6 +54,7 @@ const FINISH_MS = 10_000;
 export class PacketPort {
   readonly log: Log;
   readonly programs = new Programs();
+  readonly #hosts = new AdmittedHosts();
   readonly #id: RpcThreadId;
   readonly #switchboard: Switchboard;
   readonly #pool: Pool;
@@ -60,9 +70,18 @@ export class PacketPort {
     this.#switchboard = switchboard;
     this.#pool = openPool(bus, id);
     this.#lane = new Lane(bus, this.#pool, this.#id, 'thread');
-    // A library user's handler cannot be expected to know how long a view lasts.
-    this.#dispatcher = new Dispatcher(this.#pool, this.#lane, this.programs, log, id === 'host');
-    const wire = new Wire(this.#id, this.#pool, this.#lane, switchboard.link<IpTcp>('ip-tcp'));
+    const network = switchboard.link<IpTcp>('ip-tcp');
+    this.#dispatcher = new Dispatcher({
+      pool: this.#pool,
+      lane: this.#lane,
+      programs: this.programs,
+      hosts: this.#hosts,
+      log,
+      isConnected: network.isConnected,
+      // A library user's handler cannot be expected to know how long a view lasts.
+      copiesArguments: id === 'host',
+    });
+    const wire = new Wire(this.#id, this.#pool, this.#lane, network);
     const names = switchboard.link<{ credential(hostName: string): UnixCredential }>('rpc');
     this.#agents = new Agents(wire, settings, names.credential);
     this.#pollLoop = new PollLoop(bus.doorbells[id], {
@@ -78,6 +97,12 @@ export class PacketPort {
       },
     };
     switchboard.offer(caller);
+    const indirect = new IndirectCalls(this.programs, this.#hosts, log);
+    const api: PacketPortApi = {
+      admitsHost: (peer) => this.#hosts.admits(peer),
+      forwardCall: async (request, from) => (this.#dispatcher.isOpen ? indirect.run(request, from) : undefined),
+    };
+    switchboard.offer(api);
     switchboard.onHangUp((peer) => peer === 'ip-tcp' && wire.faultAll());
   }
 
@@ -121,11 +146,16 @@ export class PacketPort {
     };
   }
 
-  agent(hostName: string, transport: Transport, { port }: { port?: number | undefined } = {}): TransportAgent {
-    return this.#agents.agent(hostName, transport, port);
+  /** Other hosts get no answer to CALLIT from this thread's programs, and no large reply over UDP. */
+  admitOnly(check: HostCheck): void {
+    this.#hosts.check = check;
   }
 
-  portOf(hostName: string, program: ProgramVersion, transport: Transport, options?: CallOptions): Promise<number> {
+  agent(hostName: string, transport: Transport, options: AgentOptions = {}): TransportAgent {
+    return this.#agents.agent(hostName, transport, options);
+  }
+
+  portOf(hostName: string, program: ProgramVersion, transport: Transport, options?: PortQuery): Promise<number> {
     return this.#agents.portOf(hostName, program, transport, options);
   }
 

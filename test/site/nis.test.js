@@ -110,15 +110,14 @@ describe('a running NIS Server', () => {
     expect((await site.callIt(ypserv.number, 2, 0)).values).toHaveLength(0);
   });
 
-  test('CALLIT reaches nothing else: not the maps, ypbind, MOUNT or NFS', async () => {
+  test('CALLIT reaches nothing else: not the maps, a binding or the exports', async () => {
     const calls = [
       [ypserv.number, 2, 2, domainArgument('other')],
       [ypserv.number, 2, 2, Uint8Array.of(1)],
       [ypserv.number, 2, 1, domainArgument(domain)],
       [ypserv.number, 2, 11, domainArgument(domain)],
-      [ypbind.number, 2, 0, undefined],
-      [100_005, 1, 0, undefined],
-      [100_003, 2, 0, undefined],
+      [ypbind.number, 2, 1, domainArgument(domain)],
+      [100_005, 1, 5, undefined],
     ];
     const silences = await Promise.all(calls.map((call) => isSilent(site.callIt(...call, SHORT_WAIT))));
     expect(silences).toEqual(calls.map(() => true));

@@ -1,5 +1,6 @@
 /** The calls that the lock manager makes to its clients. */
 import { randomBytes } from 'node:crypto';
+import { isIPv4 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { asBuffer } from '../../base/bytes.js';
 import { errorMessage } from '../../base/errors.js';
@@ -14,6 +15,8 @@ type CallBackContext = Pick<SystemContext, 'agent' | 'portOf' | 'settings' | 'lo
 /** How a client spoke to us, which is how it is spoken to. */
 export interface Client {
   readonly address: string;
+  /** The address of ours that it called. Linux's lockd ignores a call-back from any other. */
+  readonly from: string;
   readonly transport: Transport;
   readonly module: Pick<RemoteModule<LockEntries>, 'number' | 'version' | 'client'>;
   readonly usesMessages: boolean;
@@ -48,13 +51,13 @@ export class CallBacks {
 
   /** A result that is lost needs no second try: the client sends its message again. */
   sendResult(client: Client, send: (stubs: Stubs<LockEntries>, options: CallOptions) => Promise<void>): void {
-    const { address, transport, module } = client;
+    const { address, from, transport, module } = client;
     const fail = (why: string): void => this.#warn(address, `Cannot answer a lock message from ${address}: ${why}`);
     if ((this.#unsentResults.get(address) ?? 0) >= MAX_UNSENT_RESULTS) {
       fail(`${MAX_UNSENT_RESULTS} answers are already waiting to be sent there`);
       return;
     }
-    const sent = send(module.client(this.#context.agent(address, transport)), this.#options());
+    const sent = send(module.client(this.#context.agent(address, transport, { from })), this.#options());
     this.#countUnsent(address, 1);
     void sent.catch((error) => fail(errorMessage(error))).finally(() => this.#countUnsent(address, -1));
   }
@@ -64,7 +67,7 @@ export class CallBacks {
    * having taken it, since two holders would do more harm than a lock that is held too long.
    */
   async offer(client: Client, grant: Grant, withdrawn: AbortSignal): Promise<boolean> {
-    const { address, transport, module } = client;
+    const { address, from, transport, module } = client;
     const cookie = randomBytes(8);
     const key = cookieKey(address, cookie);
     const over = new AbortController();
@@ -80,10 +83,10 @@ export class CallBacks {
     this.#awaited.set(key, hear);
     for await (const _ of tries(over.signal)) {
       const options = this.#options(over.signal);
-      const port = await this.#context.portOf(address, module, transport, options).catch(() => 0);
+      const port = await this.#context.portOf(address, module, transport, { ...options, from }).catch(() => 0);
       if (port === 0) continue;
       mayHaveHeard = true;
-      const stubs = module.client(this.#context.agent(address, transport, { port }));
+      const stubs = module.client(this.#context.agent(address, transport, { port, from }));
       const sent = client.usesMessages
         ? stubs.grantedMessage({ ...grant, cookie }, options).then(() => sleep(TRY_MS, undefined, options))
         : stubs.granted({ ...grant, cookie }, options).then(({ status }) => hear(status === 'granted'));
@@ -105,7 +108,8 @@ export class CallBacks {
 
   /** Tells a host that the server it knows as `name` has restarted. Returns false if the signal came first. */
   async notify(address: string, name: string, state: number, signal: AbortSignal): Promise<boolean> {
-    const monitor = statusMonitor.client(this.#context.agent(address, 'udp'));
+    const from = isIPv4(name) ? name : undefined;
+    const monitor = statusMonitor.client(this.#context.agent(address, 'udp', { from }));
     for await (const _ of tries(signal)) {
       const notified = monitor.notify({ name, state }, this.#options(signal)).then(() => true);
       if (await notified.catch(() => false)) return true;

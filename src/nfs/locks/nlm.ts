@@ -129,8 +129,8 @@ function messageKey<A>(verb: Verb, request: A, { address, xid }: Call): string {
   return `${address} ${xid} ${verb} ${crc32(encode(nlm4.entries[verb].arguments as Codec<A>, request))}`;
 }
 
-function clientOf({ address, transport }: Call, { module }: Dialect, usesMessages: boolean): Client {
-  return { address, transport: transport === 'tcp' ? 'tcp' : 'udp', module, usesMessages };
+function clientOf({ address, localAddress, transport }: Call, { module }: Dialect, usesMessages: boolean): Client {
+  return { address, from: localAddress, transport: transport === 'tcp' ? 'tcp' : 'udp', module, usesMessages };
 }
 
 /** A lock that reaches past the offsets of a version is shown to it as reaching the end of the file. */

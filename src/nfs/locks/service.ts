@@ -48,6 +48,7 @@ export interface Locks {
 
 export async function startLocks(context: SystemContext, files: ServedFiles): Promise<Locks> {
   const { log } = context;
+  context.admitOnly((peer) => files.allows({ peer }));
   const host = context.link<{ isServedByAnother(program: number): boolean }>('host');
   const [hasLockd, hasStatd] = await Promise.all(
     [nlm1, statusMonitor].map(({ number }) => host.isServedByAnother(number)),

@@ -15,6 +15,15 @@ import type { Line, Wire } from './wire.js';
 
 export type ProgramVersion = Pick<ModuleDescription, 'number' | 'version'>;
 
+export interface AgentOptions {
+  /** Without it, the agent asks the host's portmapper for each program's port. */
+  readonly port?: number | undefined;
+  /** The address of ours that calls leave from. Without it, the system chooses. */
+  readonly from?: string | undefined;
+}
+
+export type PortQuery = CallOptions & Pick<AgentOptions, 'from'>;
+
 export class Agents {
   readonly wire: Wire;
   settings: Settings;
@@ -32,11 +41,10 @@ export class Agents {
     this.#credentialFor = credentialFor;
   }
 
-  /** Without a `port`, the agent asks the host's portmapper for each program's. */
-  agent(hostName: string, transport: Transport, port?: number): TransportAgent {
+  agent(hostName: string, transport: Transport, { port, from }: AgentOptions): TransportAgent {
     const name = this.settings.host(hostName).name;
-    const key = `${transport} ${port} ${name}`;
-    const agent = this.#agents.get(key) ?? new NetworkAgent(this, name, transport, port);
+    const key = `${transport} ${port} ${from} ${name}`;
+    const agent = this.#agents.get(key) ?? new NetworkAgent(this, name, transport, { port, from });
     this.#agents.set(key, agent);
     return agent;
   }
@@ -46,9 +54,10 @@ export class Agents {
     hostName: string,
     { number, version }: ProgramVersion,
     transport: Transport,
-    options?: CallOptions,
+    options?: PortQuery,
   ): Promise<number> {
-    const portmapper = PORTMAP.client(this.agent(hostName, transport, this.portmapPort(hostName)));
+    const agent = this.agent(hostName, transport, { port: this.portmapPort(hostName), from: options?.from });
+    const portmapper = PORTMAP.client(agent);
     return portmapper.getPort({ program: number, version, protocol: PROTOCOLS[transport], port: 0 }, options);
   }
 
@@ -83,13 +92,15 @@ export class Agents {
 class NetworkAgent implements TransportAgent, Route {
   readonly transport: Transport;
   readonly hostName: string;
+  readonly from: string | undefined;
   reservedPort: boolean | undefined;
   readonly #agents: Agents;
   readonly #port: number | undefined;
   readonly #connections = new Map<string, Connection>();
   #timeouts: Timeouts | undefined;
 
-  constructor(agents: Agents, hostName: string, transport: Transport, port: number | undefined) {
+  constructor(agents: Agents, hostName: string, transport: Transport, { port, from }: AgentOptions) {
+    this.from = from;
     this.#agents = agents;
     this.hostName = hostName;
     this.transport = transport;
@@ -116,7 +127,7 @@ class NetworkAgent implements TransportAgent, Route {
     const { hostName, transport } = this;
     const address = await this.#address();
     const known = this.#port ?? (module.number === PORTMAP.number ? this.#agents.portmapPort(hostName) : undefined);
-    const port = known ?? (await this.#agents.portOf(hostName, module, transport, { signal }));
+    const port = known ?? (await this.#agents.portOf(hostName, module, transport, { signal, from: this.from }));
     if (port > 0 && port <= 0xffff) return { address, port };
     const program = `${module.name} (program ${module.number}) over ${transport.toUpperCase()}`;
     throw new ProgramUnavailable(

@@ -31,6 +31,7 @@ const LONGEST_REDIAL_MS = 1000;
 export interface Route {
   readonly transport: Transport;
   readonly hostName: string;
+  readonly from: string | undefined;
   readonly timeouts: Timeouts;
   locate(module: ModuleDescription, signal: AbortSignal): Promise<{ address: string; port: number }>;
   connected(line: Line): void;
@@ -203,9 +204,11 @@ export class Connection implements Carrier, LineListener {
     this.#suspect = false;
     try {
       const { address, port } = await this.#route.locate(this.#module, opening.signal);
-      const line = await this.#wire.dial(this.#route.transport, address, port, this).catch((error) => {
-        throw error instanceof LispmError ? error : this.#cannotReach(errorCode(error) ?? 'EIO', port);
-      });
+      const line = await this.#wire
+        .dial(this.#route.transport, address, port, this, this.#route.from)
+        .catch((error) => {
+          throw error instanceof LispmError ? error : this.#cannotReach(errorCode(error) ?? 'EIO', port);
+        });
       if (opening.signal.aborted) {
         this.#wire.hangUp(line);
         return;

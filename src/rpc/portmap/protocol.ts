@@ -27,6 +27,7 @@ export const PORTMAP = defineRemoteModule({
     dump: defineRemoteEntry({ number: 4, values: xdr.list(mapping) }),
     callIt: defineRemoteEntry({
       number: 5,
+      forwards: true,
       arguments: indirectCall,
       values: xdr.struct({ port: xdr.uint, values: xdr.opaque() }),
     }),
@@ -45,7 +46,7 @@ const rpcbindEntries = {
   unset: defineRemoteEntry({ number: 2, arguments: binding, values: xdr.bool }),
   getAddress: defineRemoteEntry({ number: 3, arguments: binding, values: text }),
   dump: defineRemoteEntry({ number: 4, values: xdr.list(binding) }),
-  callIt: defineRemoteEntry({ number: 5, ...indirect }),
+  callIt: defineRemoteEntry({ number: 5, forwards: true, ...indirect }),
   getTime: defineRemoteEntry({ number: 6, values: xdr.uint }),
 };
 

@@ -4,6 +4,7 @@ import type { Log } from '../../base/log.js';
 import { FIRST_UNRESERVED_PORT } from '../../ip/sockets/dial.js';
 import type { Call } from '../call.js';
 import type { RemoteServer } from '../module.js';
+import type { IndirectCaller } from '../server/indirect.js';
 import {
   type Binding,
   type IndirectCall,
@@ -18,7 +19,7 @@ import {
 import { type BindingTable, SUPERUSER } from './table.js';
 
 /** Runs a forwarded call and returns its encoded values, or undefined when it is not to be answered. */
-export type Forwarder = (request: IndirectCall, peer: number) => Promise<Uint8Array | undefined>;
+export type Forwarder = (request: IndirectCall, caller: IndirectCaller) => Promise<Uint8Array | undefined>;
 
 const NETIDS: Record<number, string> = { [PROTOCOLS.tcp]: 'tcp', [PROTOCOLS.udp]: 'udp' };
 /** RFC 1833 section 2.1: connectionless, and connection-oriented with orderly release. */
@@ -53,7 +54,10 @@ export function portmapServers(table: BindingTable, forward: Forwarder, log: Log
     call: Call,
   ): Promise<{ target: Binding | undefined; values: Uint8Array }> => {
     const target = table.exact({ ...request, netid: 'udp' });
-    const values = target && (await forward({ ...request, arguments: request.arguments.slice() }, call.peer));
+    const { xid, transport, address, peer, port, localAddress, credential } = call;
+    const caller = { xid, transport, address, peer, port, localAddress, credential };
+    // A view of the packet would take the whole pool with it to the other thread.
+    const values = target && (await forward({ ...request, arguments: new Uint8Array(request.arguments) }, caller));
     if (!values) call.drop();
     return { target, values: values ?? new Uint8Array(0) };
   };

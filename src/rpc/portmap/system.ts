@@ -2,7 +2,7 @@
 import { ANY_ADDRESS } from '../../base/address.js';
 import type { RpcThreadId } from '../../bus/bus.js';
 import type { IpTcp } from '../../ip/system.js';
-import type { ServedProgram } from '../packet-port.js';
+import type { PacketPortApi, ServedProgram } from '../packet-port.js';
 import type { SystemContext } from '../system.js';
 import { type Mapping, PORTMAP, PROTOCOLS, parseUniversalAddress, universalAddress } from './protocol.js';
 import { answers, Registrar } from './registrar.js';
@@ -15,11 +15,6 @@ export interface RoutedProgram extends ServedProgram {
 
 export interface OfferedProgram extends RoutedProgram {
   readonly port: number;
-}
-
-/** What the NIS Server offers to CALLIT. No other system can be reached that way. */
-export interface IndirectApi {
-  callIndirect: Forwarder;
 }
 
 export class Portmapper {
@@ -35,12 +30,15 @@ export class Portmapper {
 
   static async start(context: SystemContext): Promise<Portmapper> {
     const portmapper = new Portmapper(context);
-    const forward: Forwarder = async (request, peer) => {
-      const isNis = portmapper.#programs.some(
-        ({ number, thread }) => number === request.program && thread === 'nis-server',
-      );
-      return isNis ? context.link<IndirectApi>('nis-server').callIndirect(request, peer) : undefined;
+    const forward: Forwarder = async (request, caller) => {
+      const thread = portmapper.#programs.find(({ number }) => number === request.program)?.thread;
+      if (!thread) return undefined;
+      return context
+        .link<PacketPortApi>(thread)
+        .forwardCall(request, caller)
+        .catch(() => undefined);
     };
+    context.admitOnly((peer) => context.link<PacketPortApi>('nfs-server').admitsHost(peer));
     await Promise.all(portmapServers(portmapper.#table, forward, context.log).map((server) => context.serve(server)));
     return portmapper;
   }

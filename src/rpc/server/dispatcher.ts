@@ -7,13 +7,26 @@ import { SEND_ALLOWANCE } from '../../ip/routing/limits.js';
 import { Reader } from '../../xdr/cursor.js';
 import { END, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, RPC_VERSION } from '../message.js';
+import type { AdmittedHosts } from './admitted-hosts.js';
 import { CredentialReader } from './credentials.js';
-import { callChecksum, NOT_SEEN } from './duplicate-cache.js';
+import { callChecksum, callKey, NOT_SEEN } from './duplicate-cache.js';
 import type { Programs } from './programs.js';
 import { Replier } from './replier.js';
+import { type ConnectionCheck, Retransmissions } from './retransmissions.js';
 import { ServedCall } from './served-call.js';
 
 const FAILED = Symbol('the handler failed');
+
+export interface DispatcherParts {
+  readonly pool: Pool;
+  readonly lane: Lane;
+  readonly programs: Programs;
+  readonly hosts: AdmittedHosts;
+  readonly log: Log;
+  readonly isConnected: ConnectionCheck;
+  /** Whether handlers get copies of opaque arguments, in place of views of the packet. */
+  readonly copiesArguments: boolean;
+}
 
 export class Dispatcher {
   /** Retransmissions that were answered from the cache, or dropped while the first copy ran. */
@@ -23,6 +36,7 @@ export class Dispatcher {
   readonly #log: Log;
   readonly #reader: Reader;
   readonly #replier: Replier;
+  readonly #retransmissions: Retransmissions;
   readonly #credentials = new CredentialReader();
   readonly #retry = new Retry(() => this.resume());
   /** Calls not yet run, by the account of their peer: it has replies to read first, or the pool is short. */
@@ -32,17 +46,22 @@ export class Dispatcher {
   #running = 0;
   #open = false;
 
-  constructor(pool: Pool, lane: Lane, programs: Programs, log: Log, copiesArguments: boolean) {
+  constructor({ pool, lane, programs, hosts, log, isConnected, copiesArguments }: DispatcherParts) {
+    this.#retransmissions = new Retransmissions(isConnected);
     this.#pool = pool;
     this.#programs = programs;
     this.#log = log;
     this.#reader = new Reader(pool.bytes);
     this.#reader.copies = copiesArguments;
-    this.#replier = new Replier(pool, lane);
+    this.#replier = new Replier(pool, lane, hosts, log);
   }
 
   get isIdle(): boolean {
-    return this.#running + this.#parked.size + this.#unanswered.length === 0;
+    return this.#running + this.#parked.size + this.#unanswered.length + this.#replier.held === 0;
+  }
+
+  get isOpen(): boolean {
+    return this.#open;
   }
 
   /** Until this, calls wait: a server that is not yet configured would give wrong answers. */
@@ -106,16 +125,21 @@ export class Dispatcher {
     const call = new ServedCall(pool, slot, xid, procedure, this.#credentials.credential);
     if (procedure.needsCredential && !call.credential)
       return this.#refuse(call, { status: 'authenticationError', reason: 'tooWeak' });
+    if (procedure.entry.firstAfterBoot) this.#retransmissions.boots.note(call.peer, xid);
     return procedure.entry.once ? this.#runOnce(call, reader) : this.#run(call, reader);
   }
 
   #runOnce(call: ServedCall, reader: Reader): boolean {
     const cache = call.procedure.cache;
-    const key = call.cacheKey;
-    const checksum = callChecksum(reader.view, reader.at, reader.end, call.peer, call.credential?.uid ?? -1);
-    const earlier = cache.find(key, checksum);
+    const checksum = callChecksum(new Uint8Array(reader.bytes.buffer, reader.at, reader.remaining), call);
+    call.cacheKey = callKey(call, checksum);
+    const earlier = this.#retransmissions.firstCopy(call, checksum);
+    if (earlier instanceof Promise) {
+      void this.#serveAfter(earlier, call.slot);
+      return true;
+    }
     if (earlier === NOT_SEEN) {
-      call.cacheEntry = cache.begin(key, checksum);
+      call.cacheEntry = cache.begin(call.cacheKey, checksum, call.endpoint);
       return this.#run(call, reader);
     }
     const reply = cache.reply(earlier);
@@ -124,6 +148,13 @@ export class Dispatcher {
     const done = reply ? this.#replier.repeat(call.slot, reply) : mayDrop && this.#ignore(call.slot);
     if (done) this.duplicates++;
     return done;
+  }
+
+  async #serveAfter(wait: Promise<void>, slot: number): Promise<void> {
+    this.#running++;
+    await wait;
+    this.#running--;
+    this.receive(slot);
   }
 
   #run(call: ServedCall, reader: Reader): boolean {

@@ -1,18 +1,26 @@
 /** Encodes replies into slots and sends them. Each method returns false when the pool has no slot to give. */
+import type { Log } from '../../base/log.js';
 import type { Lane } from '../../bus/bus.js';
 import { MARK_BYTES } from '../../ip/routing/record-marking.js';
 import { Writer, XdrError } from '../../xdr/cursor.js';
 import { END, NO_SLOT, type Pool, REPLY_ACCOUNT, START } from '../../xdr/pool.js';
 import { type Refusal, refusalHeader, replyHeader, SUCCESS_HEADER_BYTES, writeSuccessHeader } from '../message.js';
+import { type AdmittedHosts, MAX_AMPLIFICATION } from './admitted-hosts.js';
 import { NOT_SEEN } from './duplicate-cache.js';
 import { allocateReply, type ServedCall } from './served-call.js';
 
 export class Replier {
+  /** Replies that wait for the check of their host. */
+  held = 0;
+  readonly #hosts: AdmittedHosts;
+  readonly #log: Log;
   readonly #pool: Pool;
   readonly #lane: Lane;
   readonly #writer: Writer;
 
-  constructor(pool: Pool, lane: Lane) {
+  constructor(pool: Pool, lane: Lane, hosts: AdmittedHosts, log: Log) {
+    this.#hosts = hosts;
+    this.#log = log;
     this.#pool = pool;
     this.#lane = lane;
     this.#writer = new Writer(pool.bytes);
@@ -30,7 +38,11 @@ export class Replier {
     writeSuccessHeader(writer, call.xid);
     codec.write(writer, values);
     checkSize(call, writer.at - writer.start - SUCCESS_HEADER_BYTES);
-    this.#answer(call);
+    const isLarge =
+      call.transport === 'udp' && writer.at - writer.start > MAX_AMPLIFICATION * this.#pool.length(call.slot);
+    // A forwarded call's own thread has checked the host.
+    if (isLarge && !call.isForwarded && !this.#hosts.isKnown(call.peer)) void this.#answerIfAdmitted(call);
+    else this.#answer(call);
     return true;
   }
 
@@ -68,6 +80,24 @@ export class Replier {
   #open(slot: number): Writer {
     const offset = this.#pool.offset(slot);
     return this.#writer.moveTo(offset + MARK_BYTES, offset + this.#pool.capacity(slot));
+  }
+
+  async #answerIfAdmitted(call: ServedCall): Promise<void> {
+    const { start, at } = this.#writer;
+    this.held++;
+    const isAdmitted = await this.#hosts.admits(call.peer);
+    this.held--;
+    if (isAdmitted) {
+      this.#writer.moveTo(start, at).at = at;
+    } else {
+      const { address: host, procedure } = call;
+      const what = `${procedure.module.name} ${procedure.name}`;
+      const message = `Refused ${host} a large reply to ${what} over UDP: no export allows that host`;
+      this.#log({ level: 'warn', event: 'refusal', message, fields: { host } });
+      const refusal = refusalHeader(call.xid, { status: 'authenticationError', reason: 'tooWeak' });
+      replyHeader.write(this.#open(call.replySlot), refusal);
+    }
+    this.#answer(call);
   }
 
   #answer(call: ServedCall): void {

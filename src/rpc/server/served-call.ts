@@ -1,6 +1,7 @@
 import { formatAddress } from '../../base/address.js';
 import { MAX_DATAGRAM, SHARE } from '../../ip/routing/limits.js';
 import {
+  ENDPOINT,
   HEADROOM,
   IS_STREAM,
   LOCAL,
@@ -15,7 +16,7 @@ import {
 } from '../../xdr/pool.js';
 import type { Call, Transport, UnixCredential } from '../call.js';
 import { SUCCESS_HEADER_BYTES } from '../message.js';
-import { callKey, NOT_SEEN } from './duplicate-cache.js';
+import { NOT_SEEN } from './duplicate-cache.js';
 import type { Procedure } from './programs.js';
 
 /** Thrown through a handler when the pool has no room for its reply. The call is run again later. */
@@ -41,6 +42,7 @@ export class ServedCall implements Call {
   /** Whether `reserve` found no room. A handler may catch NO_ROOM, so this is what counts. */
   starved = false;
   dropped = false;
+  cacheKey = 0;
   cacheEntry = NOT_SEEN;
   readonly #pool: Pool;
   readonly #local: number;
@@ -65,9 +67,13 @@ export class ServedCall implements Call {
     return formatAddress(this.#local);
   }
 
-  /** A TCP client that reconnects to send a call again may do so from another port. */
-  get cacheKey(): number {
-    return callKey(this.xid, this.peer, this.transport === 'tcp' ? 0 : this.port);
+  get endpoint(): number {
+    return this.#pool.get(this.slot, ENDPOINT);
+  }
+
+  /** Whether the procedure only passes on what another program answered. */
+  get isForwarded(): boolean {
+    return this.procedure.entry.forwards === true;
   }
 
   get maxValueBytes(): number {

@@ -91,6 +91,7 @@ export async function lockSite({ others = [] } = {}) {
       isServedByAnother: async (program) => others.includes(program),
       guestPort: async () => KERNEL_LOCKD_PORT,
     }),
+    admitOnly: () => undefined,
     serve: async (server) => site.servers.push(server),
     portOf: async (address) => (site.unreachable.has(address) ? 0 : 4045),
     agent: (address, _, { port } = {}) => ({
