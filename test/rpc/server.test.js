@@ -91,7 +91,9 @@ describe.each(['udp', 'tcp'])('over %s, as RFC 5531 numbers them', (transport) =
 
 test('over TCP a call that is sent again on a new connection is known for what it is', async () => {
   const call = rawCall({ xid: 99, program: PROGRAM, procedure: 2 }, 5);
-  const first = await (await tcpPeer(shared.port)).ask(call);
+  const lost = await tcpPeer(shared.port);
+  const first = await lost.ask(call);
+  lost.socket.destroy();
   expect(await (await tcpPeer(shared.port)).ask(call)).toEqual(first);
 });
 

@@ -24,7 +24,7 @@ interface Dialect {
 
 const BEFORE_4 = {
   greatestOffset: 0xffff_ffffn,
-  statuses: { deadlock: 'denied', stale: 'nolocks', failed: 'nolocks' },
+  statuses: { deadlock: 'denied', rofs: 'nolocks', stale: 'nolocks', failed: 'nolocks' },
 } as const;
 
 export function nlmServers(parts: LockParts): RemoteServer[] {

@@ -3,7 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { errorMessage } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { CallBacks } from './call-backs.js';
-import type { HoldersFile } from './holders-file.js';
+import type { StateFile } from './state-file.js';
 
 export const MAX_LOCKING_HOSTS = 1024;
 
@@ -12,6 +12,14 @@ const FORGET_MS = 10_000;
 
 /** State numbers count seconds from here, so they rise even when the file is gone, and fit 31 bits until 2088. */
 const STATE_EPOCH_MS = Date.UTC(2020, 0);
+
+/** The hosts that hold locks, as they are saved, so that a restarted server knows whom to tell. */
+export interface Holders {
+  /** The server's state number. */
+  readonly state: number;
+  /** Each host's address, and the name or address by which it knows the server. */
+  readonly hosts: readonly (readonly [address: string, serverName: string])[];
+}
 
 interface Holder {
   readonly serverName: string;
@@ -24,7 +32,7 @@ interface Holder {
 }
 
 export interface RecoveryParts {
-  readonly file: HoldersFile;
+  readonly file: StateFile<Holders>;
   readonly callBacks: Pick<CallBacks, 'notify'>;
   readonly log: Log;
   /** The hosts that have locks now. */
@@ -138,7 +146,7 @@ export class Recovery {
   async #save(): Promise<boolean> {
     const hosts = [...this.#holders].map(([address, { serverName }]) => [address, serverName] as const);
     try {
-      await this.#parts.file.write({ state: this.state, hosts });
+      await this.#parts.file.write(hosts.length > 0 ? { state: this.state, hosts } : undefined);
       return true;
     } catch (error) {
       this.#log('error', `Cannot record which hosts hold locks. ${errorMessage(error)}`);

@@ -16,6 +16,10 @@ export type Request<Name extends keyof typeof nlm4.entries> = ArgumentsOf<(typeo
 type Described = ArgumentsOf<LockEntries['unlock']>['lock'];
 type Claimant = Pick<Described, 'callerName' | 'handle' | 'ownerHandle'> & { svid?: number };
 
+/** The bits of a share's masks. */
+const READING = 1;
+const WRITING = 2;
+
 export interface LockParts {
   readonly context: SystemContext;
   readonly files: ServedFiles;
@@ -45,7 +49,7 @@ export class Requests {
   async lock(request: Request<'lock'>, call: Call, client?: Client): Promise<LockStatus> {
     const { lock, exclusive, block, reclaim, state } = request;
     const { manager, restarts } = this.#parts;
-    const claim = await this.#claim(lock, call, state);
+    const claim = await this.#claim(lock, call, { state, needsWriting: exclusive });
     if (typeof claim === 'string') return claim;
     const offer = client && block && !reclaim ? this.#offerOf(claim, request, client) : undefined;
     return this.#take(call, reclaim, () => {
@@ -65,7 +69,9 @@ export class Requests {
   }
 
   async share({ share, reclaim }: Request<'share'>, call: Call): Promise<LockStatus> {
-    const claim = await this.#claim(share, call);
+    // To keep others from reading is to take the file exclusively.
+    const needsWriting = (share.access & WRITING) !== 0 || (share.denies & READING) !== 0;
+    const claim = await this.#claim(share, call, { needsWriting });
     if (typeof claim === 'string') return claim;
     return this.#take(call, reclaim, () =>
       this.#parts.manager.share({ ...claim, access: share.access, denies: share.denies }),
@@ -91,9 +97,10 @@ export class Requests {
     return status;
   }
 
-  async #claim(claimant: Claimant, call: Call, state = 0): Promise<Claim | LockStatus> {
+  async #claim(claimant: Claimant, call: Call, { state = 0, needsWriting = false } = {}): Promise<Claim | LockStatus> {
     const found = await this.#parts.files.identify(claimant.handle, call);
-    if (found.status === 'OK') return claimOn(found.key, claimant, call, state);
+    if (found.status === 'OK')
+      return needsWriting && !found.mayWrite ? 'rofs' : claimOn(found.key, claimant, call, state);
     return found.status === 'STALE' || found.status === 'BADHANDLE' ? 'stale' : 'failed';
   }
 

@@ -2,14 +2,15 @@
 import type { SystemContext } from '../../rpc/system.js';
 import type { ServedFiles } from '../server/served-files.js';
 import { CallBacks } from './call-backs.js';
-import { HoldersFile } from './holders-file.js';
 import { LockManager } from './manager.js';
 import { nlmServers } from './nlm.js';
 import { nlm1, statusMonitor } from './protocol.js';
-import { Recovery } from './recovery.js';
+import { type Holders, Recovery } from './recovery.js';
 import { ClientRestarts } from './restarts.js';
+import { StateFile } from './state-file.js';
 import { statusMonitorServer } from './status-monitor.js';
 import { END_OF_FILE, type Lock } from './table.js';
+import { Watches } from './watches.js';
 
 export interface ListedLock {
   readonly address: string;
@@ -58,13 +59,18 @@ export async function startLocks(context: SystemContext, files: ServedFiles): Pr
 
   async function openLocks(listeningAt: string): Promise<void> {
     if (hasLockd || hasStatd) log({ level: 'warn', event: 'lock', message: hasLockd ? OTHER_LOCKD : OTHER_STATD });
-    if (hasLockd) return;
     const callBacks = new CallBacks(context);
-    const file = new HoldersFile(context.stateDirectory, listeningAt);
+    const file = new StateFile<Holders>(context.stateDirectory, listeningAt, 'the list of hosts with locks');
     recovery = new Recovery({ file, callBacks, log, holding: () => manager.addresses });
     const parts = { context, files, manager, recovery, callBacks, restarts: new ClientRestarts(manager, log) };
-    const servers = [...nlmServers(parts), ...(hasStatd ? [] : [statusMonitorServer(parts)])];
-    await Promise.all(servers.map((server) => context.serve(server)));
+    if (!hasStatd) {
+      const watches = new Watches(context.stateDirectory, listeningAt, log);
+      await watches.load();
+      // The machine's lockd may have been relying on our status monitor since before this start.
+      if (!hasLockd || watches.all.length > 0) await context.serve(statusMonitorServer(parts, watches));
+    }
+    if (hasLockd) return;
+    await Promise.all(nlmServers(parts).map((server) => context.serve(server)));
     const { settings } = context;
     await recovery.begin(settings.property(settings.localHost, 'NFS-LOCK-GRACE-PERIOD'));
   }

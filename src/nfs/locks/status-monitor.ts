@@ -5,33 +5,33 @@
 import { isLoopback, LOOPBACK } from '../../base/address.js';
 import { errorMessage } from '../../base/errors.js';
 import type { Call } from '../../rpc/call.js';
-import { type ArgumentsOf, defineRemoteEntry, defineRemoteModule, type RemoteServer } from '../../rpc/module.js';
+import { defineRemoteEntry, defineRemoteModule, type RemoteServer } from '../../rpc/module.js';
 import type { Portmapper } from '../../rpc/portmap/system.js';
 import { nlm1, statusMonitor, watcherNews } from './protocol.js';
 import type { LockParts } from './requests.js';
 import { isSameName } from './restarts.js';
-
-type Watch = ArgumentsOf<typeof statusMonitor.entries.monitor>;
-
-const MAX_WATCHES = 1024;
+import type { Watch, Watches } from './watches.js';
 
 /** The kernel passes this on to its servers, which must not take our restart for the machine's. */
 const MACHINE_STATE = 1;
 
-export function statusMonitorServer({ context, files, recovery, restarts }: LockParts): RemoteServer {
-  const watches = new Map<string, Watch>();
+export function statusMonitorServer({ context, files, recovery, restarts }: LockParts, watches: Watches): RemoteServer {
+  /** Asked in the usual way, our own portmapper would name our lock manager and not the kernel's. */
+  const portOf = ({ program, version }: Watch['watcher']): Promise<number | undefined> =>
+    context.link<Portmapper>('rpc').guestPort(program, version);
 
-  function forget(call: Call, isNamed: (watch: Watch) => boolean): number {
-    if (isLoopback(call.peer)) for (const [key, watch] of watches) if (isNamed(watch)) watches.delete(key);
+  async function forget(call: Call, isNamed: (watch: Watch) => boolean): Promise<number> {
+    if (isLoopback(call.peer)) await watches.remove(isNamed);
     return MACHINE_STATE;
   }
 
-  async function tell({ name, token, watcher: { program, version, procedure } }: Watch, state: number): Promise<void> {
+  async function tell(watch: Watch, state: number): Promise<void> {
+    const { name, token } = watch;
+    const { program, version, procedure } = watch.watcher;
     const entries = { news: defineRemoteEntry({ number: procedure, arguments: watcherNews }) };
     const watcher = defineRemoteModule({ name: 'NLM', number: program, version, entries });
     try {
-      // Asked in the usual way, our own portmapper would name our lock manager and not the kernel's.
-      const port = await context.link<Portmapper>('rpc').guestPort(program, version);
+      const port = (await portOf(watch.watcher)) ?? watch.port;
       await watcher.client(context.agent(LOOPBACK, 'udp', { port })).news({ name, state, token });
     } catch (error) {
       const message = `Cannot tell this machine's lockd that ${name} has restarted: ${errorMessage(error)}`;
@@ -42,18 +42,18 @@ export function statusMonitorServer({ context, files, recovery, restarts }: Lock
   return statusMonitor.server({
     stat: async (_, call) =>
       (await files.allows(call)) ? { status: 'ok', state: recovery.state } : { status: 'failed', state: -1 },
-    monitor(watch, call) {
-      const isForLocks = isLoopback(call.peer) && watch.watcher.program === nlm1.number;
-      if (!isForLocks || watches.size >= MAX_WATCHES) return { status: 'failed', state: -1 };
-      watches.set(`${watch.watcher.procedure} ${watch.name}`, { ...watch, token: new Uint8Array(watch.token) });
-      return { status: 'ok', state: MACHINE_STATE };
+    async monitor({ name, watcher, token }, call) {
+      const isForLocks = isLoopback(call.peer) && watcher.program === nlm1.number;
+      const isAdded =
+        isForLocks && (await watches.add({ name, watcher, token: new Uint8Array(token), port: await portOf(watcher) }));
+      return isAdded ? { status: 'ok', state: MACHINE_STATE } : { status: 'failed', state: -1 };
     },
     unmonitor: ({ name, watcher }, call) =>
       forget(call, (watch) => watch.name === name && watch.watcher.procedure === watcher.procedure),
     unmonitorAll: ({ procedure }, call) => forget(call, (watch) => watch.watcher.procedure === procedure),
     notify({ name, state }, { address }) {
       restarts.announced(address, name, state);
-      for (const watch of watches.values())
+      for (const watch of watches.all)
         if (watch.name === address || isSameName(watch.name, name)) void tell(watch, state);
     },
   });

@@ -220,9 +220,8 @@ export class Dispatcher {
 
   #refuse(call: ServedCall, refusal: Refusal): boolean {
     this.#replier.cancel(call);
-    return call.procedure.entry.asynchronous
-      ? this.#ignore(call.slot)
-      : this.#replier.refusal(call.slot, call.xid, refusal);
+    const { asynchronous, forwards } = call.procedure.entry;
+    return asynchronous || forwards ? this.#ignore(call.slot) : this.#replier.refusal(call.slot, call.xid, refusal);
   }
 
   #ignore(slot: number): true {

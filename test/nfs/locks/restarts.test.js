@@ -1,5 +1,6 @@
-import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
+import { frame, readFrames } from '#src/fs/state/frames.js';
 import { nlm1, statusMonitor } from '#src/nfs/locks/protocol.js';
 import { until } from '../../support/lab.js';
 import { EDSAC, ENIAC, KERNEL_LOCKD_PORT, LISTENING_AT, lockSite, STRANGER, settle, text } from './support.js';
@@ -146,6 +147,7 @@ describe('the status monitor', () => {
     const site = await lockSite();
     expect((await site.monitor('127.0.0.1').monitor(watch)).status).toBe('ok');
     await site.monitor(STRANGER).notify({ name: 'nas.example', state: 9 });
+    await settle();
     await site.monitor('127.0.0.1').unmonitor(watch);
     await site.monitor(STRANGER).notify({ name: 'nas.example', state: 11 });
     const news = site.callBacks.map(({ address, port, args }) => [
@@ -156,6 +158,48 @@ describe('the status monitor', () => {
       text(args.token),
     ]);
     expect(news).toEqual([['127.0.0.1', KERNEL_LOCKD_PORT, 'nas', 9, 'sixteen bytes...']]);
+  });
+
+  const restartOfNas = async (site) => {
+    await site.monitor(STRANGER).notify({ name: 'nas', state: 9 });
+    await settle();
+    return site.calledBack('news').map(({ port, args }) => [port, args.name, text(args.token)]);
+  };
+  const TOLD = [[KERNEL_LOCKD_PORT, 'nas', 'sixteen bytes...']];
+  const watchesFile = (site) => `${site.nfs.state}/locks/watches-${LISTENING_AT}`;
+
+  test.each([
+    ['our portmapper has forgotten the port of that lockd', []],
+    ['that lockd has taken our place', [nlm1.number]],
+  ])('keeps its watches across a restart, after which %s', async (_, later) => {
+    const others = [];
+    const site = await lockSite({ others });
+    await site.monitor('127.0.0.1').monitor(watch);
+    others.push(...later);
+    site.kernelPort = undefined;
+    await site.start();
+    expect(await restartOfNas(site)).toEqual(TOLD);
+  });
+
+  test('does not bring back a watch that was ended', async () => {
+    const site = await lockSite();
+    await site.monitor('127.0.0.1').monitor(watch);
+    await site.monitor('127.0.0.1').unmonitorAll(watcher);
+    await site.start();
+    expect(await restartOfNas(site)).toEqual([]);
+  });
+
+  test('reads watches of format 1, but only in the boot of the machine that made them', async () => {
+    const site = await lockSite();
+    await site.monitor('127.0.0.1').monitor(watch);
+    const [{ bootId }] = readFrames(readFileSync(watchesFile(site))).values;
+    cpSync(new URL('fixtures/watches-1', import.meta.url), watchesFile(site));
+    await site.start();
+    expect(await restartOfNas(site)).toEqual([]);
+    const [saved] = readFrames(readFileSync(watchesFile(site))).values;
+    writeFileSync(watchesFile(site), frame({ ...saved, bootId }));
+    await site.start();
+    expect(await restartOfNas(site)).toEqual(TOLD);
   });
 
   test('watches for no other machine and no other program, and gives a stranger no state', async () => {

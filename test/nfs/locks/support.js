@@ -26,7 +26,9 @@ export async function lockSite({ others = [] } = {}) {
     file: await nfs.nfs.find(nfs.root, 'db'),
     otherFile: await nfs.nfs.find(nfs.root, 'other'),
     logged: [],
-    /** The calls that the server has made, as `{ address, port, name, version, args }`. */
+    /** Where this machine's lockd has registered with our portmapper. */
+    kernelPort: KERNEL_LOCKD_PORT,
+    /** The calls that the server has made, as `{ address, port, from, name, version, args }`. */
     callBacks: [],
     /** Hosts whose portmapper does not answer. */
     unreachable: new Set(),
@@ -89,12 +91,12 @@ export async function lockSite({ others = [] } = {}) {
     log: ({ message }) => site.logged.push(message),
     link: () => ({
       isServedByAnother: async (program) => others.includes(program),
-      guestPort: async () => KERNEL_LOCKD_PORT,
+      guestPort: async () => site.kernelPort,
     }),
     admitOnly: () => undefined,
     serve: async (server) => site.servers.push(server),
     portOf: async (address) => (site.unreachable.has(address) ? 0 : 4045),
-    agent: (address, _, { port } = {}) => ({
+    agent: (address, _, { port, from } = {}) => ({
       start: (module, entry, args, { signal } = {}) => ({
         async finish() {
           if (site.unreachable.has(address)) throw new Error('no answer');
@@ -102,6 +104,7 @@ export async function lockSite({ others = [] } = {}) {
           site.callBacks.push({
             address,
             port,
+            from,
             name,
             version: module.version,
             args: overTheWire(entry.arguments, args),
