@@ -114,6 +114,11 @@ export class IpTcp {
     this.#router.find(endpoint)?.close();
   }
 
+  /** Whether a TCP connection is open, and its peer has not closed its side. */
+  isConnected(endpoint: number): boolean {
+    return this.#router.find(endpoint)?.isConnected ?? false;
+  }
+
   setUp(up: boolean): void {
     this.#router.setUp(up);
   }

@@ -7,6 +7,8 @@ export interface Endpoint {
   /** The thread whose calls go out here. Undefined where others call us. */
   readonly caller: RpcThreadId | undefined;
   readonly local: SocketAddress;
+  /** For a TCP connection, whether its peer may still send. */
+  readonly isConnected?: boolean;
   /** Sends the slot's packet, and releases the slot when the system has taken it. */
   transmit(slot: number): void;
   close(): void;

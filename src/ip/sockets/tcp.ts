@@ -106,6 +106,10 @@ export class TcpEndpoint implements Endpoint, RecordSink, Flushable {
     this.id = router.add(this);
   }
 
+  get isConnected(): boolean {
+    return !this.#peerHasFinished;
+  }
+
   get isSending(): boolean {
     return this.#sending.length > 0;
   }

@@ -46,7 +46,7 @@ export const ypserv = defineRemoteModule({
     null: defineRemoteEntry({ number: 0 }),
     domain: defineRemoteEntry({ number: 1, arguments: domain, values: xdr.bool }),
     /** A server that does not have the domain sends no reply. */
-    domainNonack: defineRemoteEntry({ number: 2, arguments: domain, values: xdr.bool }),
+    domainNonack: defineRemoteEntry({ number: 2, arguments: domain, values: xdr.bool, indirect: true }),
     match: defineRemoteEntry({ number: 3, arguments: keyRequest, values: xdr.struct({ status: nisStatus, value }) }),
     /** yp.x gives this a key as well, which real clients do not send. */
     first: defineRemoteEntry({ number: 4, arguments: mapRequest, values: pair }),

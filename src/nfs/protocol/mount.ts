@@ -39,7 +39,12 @@ const everyVersion = {
 
 const version1 = {
   ...everyVersion,
-  mnt: entry({ number: 1, arguments: text, values: xdr.union('status', status, { OK: { file: handle2 } }, {}) }),
+  mnt: entry({
+    number: 1,
+    firstAfterBoot: true,
+    arguments: text,
+    values: xdr.union('status', status, { OK: { file: handle2 } }, {}),
+  }),
   exportall: entry({ number: 6, values: list(exportEntry) }),
 };
 
@@ -58,6 +63,7 @@ export const mount3 = defineRemoteModule({
     ...everyVersion,
     mnt: entry({
       number: 1,
+      firstAfterBoot: true,
       arguments: text,
       values: xdr.union('status', status, { OK: { file: handle3, flavors: xdr.array(uint) } }, {}),
     }),

@@ -4,7 +4,8 @@ import type { Failure } from '../protocol/index.js';
 import { may, READ, WRITE } from './access/permissions.js';
 import type { Volume } from './volume/index.js';
 
-export type Identified = { readonly status: 'OK'; readonly key: string } | { readonly status: Failure };
+export type Identified =
+  { readonly status: 'OK'; readonly key: string; readonly mayWrite: boolean } | { readonly status: Failure };
 
 export interface ServedFiles {
   /** A key for a handle's file, the same through every export and version, if the caller may lock it. */
@@ -21,7 +22,11 @@ export function servedFiles({ scope, gate, exports }: Volume): ServedFiles {
       const who = caller.identity;
       const mayUse = who.uid === status.uid || may(who, status, READ) || may(who, status, WRITE);
       if (!mayUse && !caller.rule.insecureLocks) return { status: 'ACCES' };
-      return { status: 'OK', key: `${status.device}:${status.fileid}:${file.generation}` };
+      return {
+        status: 'OK',
+        key: `${status.device}:${status.fileid}:${file.generation}`,
+        mayWrite: !caller.rule.readOnly,
+      };
     },
   );
   return {

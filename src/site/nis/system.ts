@@ -1,10 +1,7 @@
 /** The NIS Server system: the control API of its thread. */
-import { ypbind, ypserv } from '../../names/nis/protocol.js';
+import { ypbind } from '../../names/nis/protocol.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
-import type { IndirectCall } from '../../rpc/portmap/protocol.js';
-import type { IndirectApi } from '../../rpc/portmap/system.js';
 import type { SystemContext } from '../../rpc/system.js';
-import * as xdr from '../../xdr/index.js';
 import { Admission } from '../admission.js';
 import { Domain } from './domain.js';
 import { type FindDomain, ypbindServer, ypservServer } from './programs.js';
@@ -26,7 +23,7 @@ export interface NisStatusReport {
   readonly maps: readonly { name: string; entries: number }[];
 }
 
-export class NisServer implements IndirectApi {
+export class NisServer {
   readonly #context: SystemContext;
   readonly #admission: Admission;
   #rules: readonly ExportRule[] = [];
@@ -35,6 +32,7 @@ export class NisServer implements IndirectApi {
   constructor(context: SystemContext) {
     this.#context = context;
     this.#admission = new Admission('NIS', context.log);
+    context.admitOnly((peer) => this.#admission.admits(peer));
     context.onSettings((settings) => {
       this.allowHosts(this.#rules);
       this.#domain?.follow(settings);
@@ -78,23 +76,6 @@ export class NisServer implements IndirectApi {
     };
   }
 
-  /** The portmapper's CALLIT reaches the two procedures by which a ypbind finds a server, and no others. */
-  async callIndirect(request: IndirectCall, peer: number): Promise<Uint8Array | undefined> {
-    if (request.program !== ypserv.number || request.version !== ypserv.version) return undefined;
-    const { null: ping, domainNonack } = ypserv.entries;
-    if (request.procedure === ping.number) return (await this.#admission.admits(peer)) ? new Uint8Array(0) : undefined;
-    const name = request.procedure === domainNonack.number ? domainNamedIn(request.arguments) : undefined;
-    return name && (await this.#findDomain(name, peer)) ? xdr.encode(domainNonack.values, true) : undefined;
-  }
-
   readonly #findDomain: FindDomain = async (name, peer) =>
     name === this.#domain?.name && (await this.#admission.admits(peer)) ? this.#domain : undefined;
-}
-
-function domainNamedIn(bytes: Uint8Array): string | undefined {
-  try {
-    return xdr.decode(ypserv.entries.domainNonack.arguments, bytes);
-  } catch {
-    return undefined;
-  }
 }
