@@ -7,28 +7,54 @@ import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';
 import type { ServiceNews } from '../machine/services/service.js';
-import { type ExportRule, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import { parseHostPattern } from '../nfs/server/exports/host-pattern.js';
+import { type ExportRule, exportName, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+
+interface AnnouncedExport {
+  directory: string;
+  /** The path that clients mount. */
+  name: string;
+  hosts: string[];
+  forOtherHosts: boolean;
+  /** Undefined, like `url`, where no host can be let in. */
+  mount: string | undefined;
+  url: string | undefined;
+}
 
 export interface Announcement extends Omit<PortStatus, 'unregistered'> {
-  exports: { directory: string; hosts: string[]; forOtherHosts: boolean; mount: string }[];
+  exports: AnnouncedExport[];
   services: ServiceNews[];
 }
 
 export async function announcement(machine: Machine): Promise<Announcement> {
   const { address, portmapPort, nfsPort, situation } = machine.ports.status as PortStatus;
-  const byDirectory = new Map<string, ExportRule[]>();
-  for (const rule of machine.exports)
-    byDirectory.set(rule.directory, [...(byDirectory.get(rule.directory) ?? []), rule]);
   const own = address === ANY_ADDRESS ? localAddresses() : [address];
-  const exports = [...byDirectory].map(([directory, rules]) => {
-    const others = rules.filter((rule) => namesOtherHosts([rule]) && !own.includes(rule.hosts));
-    const [client] = [...others, ...rules].map(({ hosts }) => machine.settings.findHost(hosts)?.address ?? hosts);
-    const server = address === ANY_ADDRESS && !namesOtherHosts(rules) ? LOOPBACK : nearestAddress(own, client);
-    const forOtherHosts = others.length > 0;
-    const mount = `mount -t nfs -o ${mountOptions(machine, forOtherHosts)} ${shellWord(`${server}:${directory}`)} /mnt`;
-    return { directory, hosts: rules.map(formatRule), forOtherHosts, mount };
-  });
+  const byName = new Map<string, ExportRule[]>();
+  for (const rule of machine.exports) {
+    const rules = byName.get(exportName(rule)) ?? [];
+    byName.set(exportName(rule), rules);
+    rules.push(rule);
+  }
+  const exports = [...byName].map(([name, rules]) => announcedExport(machine, name, rules, own));
   return { address, portmapPort, nfsPort, situation, exports, services: await machine.services.news() };
+}
+
+function announcedExport(machine: Machine, name: string, rules: ExportRule[], own: string[]): AnnouncedExport {
+  const { address, nfsPort } = machine.ports.status as PortStatus;
+  const usable = rules.filter(({ hosts }) => parseHostPattern(hosts).kind !== 'ipv6');
+  const others = usable.filter((rule) => namesOtherHosts([rule]) && !own.includes(rule.hosts));
+  const forOtherHosts = others.length > 0;
+  const known = { directory: (rules[0] as ExportRule).directory, name, hosts: rules.map(formatRule), forOtherHosts };
+  const [first] = [...others, ...usable];
+  if (!first) return { ...known, mount: undefined, url: undefined };
+  const client = machine.settings.findHost(first.hosts)?.address ?? first.hosts;
+  const server = address === ANY_ADDRESS && !namesOtherHosts(usable) ? LOOPBACK : nearestAddress(own, client);
+  const isFound = isListed(machine, 'NFS') && isListed(machine, 'MOUNT');
+  const ports = isFound ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
+  // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
+  const locks = forOtherHosts && isListed(machine, 'NLM') ? '' : ',nolock';
+  const mount = `mount -t nfs -o vers=3${ports}${locks} ${shellWord(`${server}:${name}`)} /mnt`;
+  return { ...known, mount, url: `nfs://${server}${isFound ? '' : `:${nfsPort}`}${percentEncoded(name)}` };
 }
 
 /** For `--json`. */
@@ -44,23 +70,27 @@ function nearestAddress(own: readonly string[], client = ''): string {
   return outward.sort((a, b) => gap(a) - gap(b))[0] ?? own[0] ?? LOOPBACK;
 }
 
-function mountOptions({ ports: { status, programs } }: Machine, forOtherHosts: boolean): string {
-  const { situation, unregistered, nfsPort } = status as PortStatus;
-  const isFound = (program: string): boolean =>
-    situation !== 'private' && programs.some(({ name, number }) => name === program && !unregistered.includes(number));
-  const ports = isFound('NFS') && isFound('MOUNT') ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
-  // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
-  const locks = forOtherHosts && isFound('NLM') ? '' : ',nolock';
-  return `vers=3${ports}${locks}`;
+/** Whether port 111 leads to our program of this name. */
+function isListed({ ports: { status, programs } }: Machine, program: string): boolean {
+  const { situation, unregistered } = status as PortStatus;
+  return (
+    situation !== 'private' && programs.some(({ name, number }) => name === program && !unregistered.includes(number))
+  );
+}
+
+function escapeBytes(text: string, unsafe: RegExp, prefix: string): string {
+  const escaped = (byte: string): string => prefix + byte.charCodeAt(0).toString(16).padStart(2, '0');
+  return textToBytes(text).toString('latin1').replace(unsafe, escaped);
+}
+
+function percentEncoded(path: string): string {
+  return escapeBytes(path, /[^\w./-]/g, '%');
 }
 
 function shellWord(text: string): string {
   if (/^[\w@%+=:,./-]+$/.test(text)) return text;
   if (printable(text) === text) return `'${text.replaceAll("'", `'\\''`)}'`;
-  const escaped = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`;
-  return `$'${textToBytes(text)
-    .toString('latin1')
-    .replace(/[^\w:./-]/g, escaped)}'`;
+  return `$'${escapeBytes(text, /[^\w:./-]/g, '\\x')}'`;
 }
 
 const PORT_NOTES: Record<PortStatus['situation'], string> = {
@@ -77,16 +107,18 @@ export function announcementLines(news: Announcement): Line[] {
     ...services.flatMap(({ lines }) => lines.map(printable)),
     exports.length === 0 ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.' : '',
   ];
-  const isLocal = exports.length > 0 && !exports.some(({ forOtherHosts }) => forOtherHosts);
+  const isLocal = exports.some(({ mount }) => mount) && !exports.some(({ forOtherHosts }) => forOtherHosts);
   return [
     styled('heading', `Serving NFS 2 and 3 at ${where}, port ${nfsPort}; portmapper at port ${portmapPort}.`),
     ...notes.filter(Boolean),
-    ...exports.flatMap(({ directory, hosts, mount }): Line[] => [
-      '',
-      `${printable(directory)} ${hosts.join(' ')}`,
-      styled('good', `  sudo ${mount}`),
-    ]),
+    ...exports.flatMap(exportLines),
     '',
     styled('quiet', `${isLocal ? 'Only this machine is let in; --allow names others. ' : ''}Control-C stops it.`),
   ];
+}
+
+function exportLines({ directory, name, hosts, mount, url }: AnnouncedExport): Line[] {
+  const title = printable(`${directory} ${hosts.join(' ')}`);
+  if (!mount) return ['', title, styled('bad', `  No host can mount ${printable(name)}: lispm has no IPv6.`)];
+  return ['', title, styled('good', `  sudo ${mount}`), styled('good', `  lispm ls ${url}`)];
 }

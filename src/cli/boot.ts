@@ -9,7 +9,7 @@ import { bootFileLines, pipedLines, type ScriptLine } from '../listener/script.j
 import type { Keyboard } from '../listener/terminal/keyboard.js';
 import { Listener } from '../listener/terminal/listener.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
-import type { BootFlags } from './commands/boot.js';
+import type { BootFlags } from './boot-flags.js';
 import { serverLog } from './log.js';
 import { Session, statusFor } from './session.js';
 

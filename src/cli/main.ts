@@ -33,9 +33,12 @@ process.once('exit', () => {
   for (const fd of terminals) if (!isatty(fd)) closeSync(fd);
 });
 
+let isHaltClean = true;
 const status = await main().catch((error: unknown) => {
+  isHaltClean = errorCode(error) !== 'EHALT';
   screen.complain(`lispm: ${errorMessage(error)}`, 'bad');
   return errorCode(error) === 'EUSAGE' ? USAGE : FAILURE;
 });
 await Promise.all([process.stdout, process.stderr].map((stream) => new Promise((sent) => stream.write('', sent))));
+if (!isHaltClean) (await import('./exit.js')).exitAtOnce(status);
 process.exit(status);

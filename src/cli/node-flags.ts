@@ -25,4 +25,10 @@ export const NODE_FLAGS = {
   }),
 };
 
+/** For the subcommands that only serve. */
+export const SERVER_FLAGS = {
+  ...NODE_FLAGS,
+  user: valueFlag('Give up root for this user, once the ports are bound', { group: 'The node:' }),
+};
+
 export type NodeFlags = FlagsOf<typeof NODE_FLAGS>;

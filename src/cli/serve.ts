@@ -1,20 +1,25 @@
 import { ANY_ADDRESS } from '../base/address.js';
-import { LispmError } from '../base/errors.js';
 import { jsonLine } from '../listener/json.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
-import { type ExportRule, exportRules } from '../nfs/server/exports/rules.js';
+import { type ExportRequest, type ExportRule, exportRules } from '../nfs/server/exports/rules.js';
 import { announcement, announcementData, announcementLines } from './announcement.js';
-import type { ServeFlags } from './commands/serve.js';
+import { spelling, usageError } from './flag-table.js';
 import { serverLog } from './log.js';
+import { DIRECTORY_FLAGS, type ServeFlags } from './serve-flags.js';
 import { Session } from './session.js';
 
 export async function serve(flags: ServeFlags, screen: StdioScreen): Promise<number> {
   checkFlags(flags);
-  const { nisDomain, nisSource, time, json = false } = flags;
+  const { nisDomain, nisSource, time, user, json = false } = flags;
   const session = new Session(flags, screen, serverLog(screen, json));
-  const options = { exports: flags.directories.flatMap((each) => rulesFor(each, flags)), nisDomain, nisSource, time };
+  const exports = flags.directories.flatMap((each) => rulesFor(each, flags));
   const systems = (nisDomain ?? nisSource) === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
-  await session.run(options, systems, async (machine) => {
+  await session.run({ exports, nisDomain, nisSource, time, user }, systems, async (machine) => {
+    const given = directoryFlagsOf(flags);
+    if (given.length > 0 && flags.exports) {
+      const message = `${given.join(' and ')}: this applies to each DIR, and not to ${flags.exports.join(' or ')}`;
+      session.log({ level: 'warn', event: 'exports', message });
+    }
     const news = await announcement(machine);
     screen.print(...(json ? [jsonLine(announcementData(news))] : announcementLines(news)));
     await session.ended();
@@ -22,22 +27,34 @@ export async function serve(flags: ServeFlags, screen: StdioScreen): Promise<num
   return 0;
 }
 
-function checkFlags({ directories, exports, allow, readOnly, noRootSquash }: ServeFlags): void {
-  const refuse = (message: string): never => {
-    throw new LispmError('EUSAGE', message);
-  };
-  if (directories.length > 0) return;
-  if (exports === undefined)
-    refuse('There is nothing to serve. Name a folder, as in "lispm serve .", or --exports FILE.');
-  const forDirectories = { '--allow': allow, '--read-only': readOnly, '--no-root-squash': noRootSquash };
-  for (const [flag, value] of Object.entries(forDirectories)) {
-    if (value) refuse(`${flag} applies to each DIR, and none is given. ${exports} has its own hosts and options.`);
-  }
+function directoryFlagsOf(flags: ServeFlags): string[] {
+  const names = Object.keys(DIRECTORY_FLAGS) as (keyof typeof DIRECTORY_FLAGS)[];
+  return names.filter((name) => flags[name] !== undefined).map((name) => `--${spelling(name)}`);
 }
 
-function rulesFor(directory: string, { allow, address, readOnly, noRootSquash }: ServeFlags): ExportRule[] {
+function checkFlags(flags: ServeFlags): void {
+  const { directories, exports } = flags;
+  if (flags.allSquash && flags.noRootSquash) {
+    throw usageError('--all-squash makes root another user, and --no-root-squash says not to. Give only one.');
+  }
+  if (flags.as !== undefined && directories.length > 1) {
+    throw usageError(`--as names one export, but there are ${directories.length}. Use as= in an exports file.`);
+  }
+  if (flags.allow?.some((hosts) => !/[^\s,]/.test(hosts))) throw usageError('--allow names no host.');
+  if (directories.length > 0) return;
+  if (!exports) throw usageError('There is nothing to serve. Name a folder, as in "lispm serve .", or --exports FILE.');
+  const [flag] = directoryFlagsOf(flags);
+  if (flag)
+    throw usageError(`${flag} applies to each DIR, and none is given. ${exports[0]} has its own hosts and options.`);
+}
+
+function rulesFor(directory: string, flags: ServeFlags): ExportRule[] {
+  const { allow, address, readOnly, noRootSquash, allSquash, as, async } = flags;
   // A call from this machine to one of its own addresses comes from that address, not from loopback.
   const isOwnAddress = address !== undefined && ![ANY_ADDRESS, '*', 'localhost'].includes(address);
   const itself = isOwnAddress && !address.startsWith('127.') ? [address] : undefined;
-  return exportRules(directory, { allow: allow ?? itself, readOnly, squash: noRootSquash ? 'none' : 'root' });
+  const identity: ExportRequest = allSquash
+    ? { squash: 'all', anonUid: allSquash.uid, anonGid: allSquash.gid }
+    : { squash: noRootSquash ? 'none' : 'root' };
+  return exportRules(directory, { allow: allow ?? itself, readOnly, as, async, ...identity });
 }

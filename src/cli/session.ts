@@ -6,6 +6,7 @@ import type { Log } from '../base/log.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { Machine } from '../machine/machine.js';
 import type { MachineOptions } from '../machine/options.js';
+import { exitAtOnce } from './exit.js';
 import type { NodeFlags } from './node-flags.js';
 
 export class Session {
@@ -69,7 +70,7 @@ export class Session {
     if (this.endedBy) return;
     this.endedBy = signal;
     this.end();
-    setTimeout(() => process.once('SIGINT', () => process.exit(statusFor('SIGINT'))), 1000).unref();
+    setTimeout(() => process.once('SIGINT', () => exitAtOnce(statusFor('SIGINT'))), 1000).unref();
   }
 
   private async reread(): Promise<void> {

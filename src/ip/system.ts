@@ -13,6 +13,7 @@ import { type ClientActivity, Router } from './routing/router.js';
 import { BatchedUdpEndpoint } from './sockets/batched-udp.js';
 import { Connections } from './sockets/connections.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './sockets/dial.js';
+import { offerKeptSockets } from './sockets/kept-sockets.js';
 import { ListeningPort, type PortService } from './sockets/listening-port.js';
 import { Poller } from './sockets/poller.js';
 import { UdpEndpoint } from './sockets/udp.js';
@@ -174,6 +175,7 @@ export class IpTcp {
 export function startIpTcp(thread: Thread): Router {
   // A restarted thread must not take a late reply for one of its own connections.
   const router = new Router(thread.bus, thread.log, Math.floor(Math.random() * 2 ** 29));
+  offerKeptSockets(thread.switchboard);
   thread.switchboard.offer(new IpTcp(thread, router));
   return router;
 }

@@ -12,8 +12,10 @@ import { Threads } from './threads.js';
 /** This many deaths of one thread within the time halt the machine. */
 export const MOST_DEATHS = 5;
 const DEATHS_COUNTED_MS = 60_000;
-/** How long a halt waits for one step before it goes on without. */
-const STEP_MS = 15_000;
+/** How long a halt waits for its steps in all, so that it ends within 15 seconds even when a disk is stuck. */
+const HALT_MS = 9000;
+/** What a step is given when the others have used that time up. */
+const LEAST_STEP_MS = 500;
 
 /** What the loader leaves to the machine. */
 export interface Lifecycle {
@@ -79,10 +81,11 @@ export class Loader {
     this.#isHalting = true;
     return this.serial.run(async () => {
       let failure: Error | undefined;
+      const deadline = performance.now() + HALT_MS;
       for (const step of steps()) {
         const patience = new AbortController();
-        const overdue = sleep(STEP_MS, undefined, patience).then(() => {
-          throw new Error(`a system did not stop within ${STEP_MS / 1000} seconds`);
+        const overdue = sleep(Math.max(deadline - performance.now(), LEAST_STEP_MS), undefined, patience).then(() => {
+          throw new Error(`a system did not stop within ${HALT_MS / 1000} seconds`);
         });
         await Promise.race([step(), overdue]).catch((error) => {
           failure ??= new LispmError('EHALT', `The halt was not clean: ${errorMessage(error)}`);
@@ -91,7 +94,10 @@ export class Loader {
       }
       const running = this.running;
       this.#loaded.clear();
-      await Promise.all(running.map((id) => this.threads.end(id)));
+      const ended = await Promise.all(running.map((id) => this.threads.end(id)));
+      const stuck = running.find((_, index) => !ended[index]);
+      if (stuck)
+        failure ??= new LispmError('EHALT', `The halt was not clean: ${THREAD_NAMES[stuck]} is waiting for a disk.`);
       return failure;
     });
   }

@@ -23,6 +23,7 @@ import { Login } from './login.js';
 import { NetworkInterface } from './network-interface.js';
 import { type Configuration, configure, type MachineOptions } from './options.js';
 import { Ports } from './ports.js';
+import { Privileges } from './privileges.js';
 import { Services } from './services/index.js';
 import { gatherStatistics, type MachineStatistics } from './statistics.js';
 import type { SystemName, WorkerId } from './systems.js';
@@ -60,6 +61,7 @@ export class Machine {
   readonly halted: Promise<Error | undefined>;
   readonly #switchboard = new Switchboard('host');
   readonly #pool: Pool;
+  readonly #privileges: Privileges;
   /** Threads whose system has been started, and so must hear of changes. */
   readonly #started = new Set<WorkerId>();
   #exports: readonly ExportRule[];
@@ -76,6 +78,7 @@ export class Machine {
     this.variables = new Variables(configuration.world.variables);
     this.#exports = exports;
     this.#pool = openPool(bus, 'host');
+    this.#privileges = new Privileges(configuration, switchboard.link('ip-tcp'));
     this.halted = new Promise((resolve) => {
       this.#onHalted = resolve;
     });
@@ -112,6 +115,7 @@ export class Machine {
       log: (entry: LogEntry, thread: ThreadId) => void this.events.emit('log', entry, thread),
       setPrograms: this.ports.setPrograms.bind(this.ports),
       isServedByAnother: this.ports.isServedByAnother.bind(this.ports),
+      holdSocket: this.#privileges.holdSocket.bind(this.#privileges),
       checkPassword: this.login.checkPassword.bind(this.login),
       tracePackets: packetTracer(this.packetPort, (line) => this.events.emit('trace', line)),
     });
@@ -136,6 +140,7 @@ export class Machine {
       for (const message of spellingWarnings(machine.namespace.objects))
         machine.log({ level: 'warn', event: 'namespace', message });
       await machine.loader.load([...configuration.world.systems, ...systems], true);
+      machine.#privileges.checkFilesToReread(machine.services.filesToReread());
     } catch (error) {
       await machine.halt();
       throw error;
@@ -288,7 +293,10 @@ export class Machine {
   async #start(id: WorkerId): Promise<void> {
     const isRestart = this.#started.has(id);
     this.#started.add(id);
-    if (id === 'ip-tcp') return this.network.apply();
+    if (id === 'ip-tcp') {
+      await this.#privileges.apply(() => this.ports.reserve(this.address).then(() => this.services.bindPorts()));
+      return this.network.apply();
+    }
     await this.#thread(id).startSystem(this.settings.snapshot, this.configuration.stateDirectory);
     if (id === 'nfs-server') await this.#sendExports(this.#exports, isRestart);
   }

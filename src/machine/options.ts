@@ -8,6 +8,7 @@ import { readTextFile } from '../base/text.js';
 import { Namespace } from '../namespace/namespace.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import type { PortOptions } from './ports.js';
+import { type Account, defaultStateDirectoryOf, findAccount } from './user.js';
 import {
   findWorld,
   MACHINE_TYPES,
@@ -33,6 +34,8 @@ export interface MachineOptions extends PortOptions, SiteOptions {
   readonly state?: string | undefined;
   /** An exports file or a folder of them, or a list of those. */
   readonly exportsFile?: string | readonly string[] | undefined;
+  /** @internal A name, a uid or UID:GID. The whole process becomes this user when IP-TCP has loaded. */
+  readonly user?: string | undefined;
   /** @internal Rules beside those of the file. Each replaces the world's for its directory. */
   readonly exports?: readonly ExportRule[] | undefined;
 }
@@ -43,6 +46,7 @@ export interface Configuration extends PortOptions {
   readonly namespace: Namespace;
   readonly host: string;
   readonly address: string | undefined;
+  readonly user: Account | undefined;
   readonly stateDirectory: string;
   readonly exportsFiles: readonly string[];
   readonly exports: readonly ExportRule[];
@@ -64,6 +68,8 @@ export async function configure(options: MachineOptions): Promise<Configuration>
   }
   const address = options.address ?? world.address;
   const nisSource = options.nisSource ?? world.site.nisSource;
+  const user = options.user === undefined ? undefined : findAccount(options.user);
+  const isAnother = user && user.uid !== process.geteuid?.();
   const added = options.exports ?? [];
   return {
     worldFile,
@@ -73,7 +79,8 @@ export async function configure(options: MachineOptions): Promise<Configuration>
     address: address === undefined ? undefined : await listeningAddress(address),
     portmapPort: checkPort('portmapper', options.portmapPort),
     nfsPort: checkPort('NFS', options.nfsPort),
-    stateDirectory: resolve(options.state ?? defaultStateDirectory()),
+    user,
+    stateDirectory: resolve(options.state ?? (isAnother ? defaultStateDirectoryOf(user) : defaultStateDirectory())),
     exportsFiles: [...new Set([options.exportsFile ?? []].flat().map((file) => resolve(file)))],
     exports: [...world.exports.filter((old) => !added.some(({ directory }) => directory === old.directory)), ...added],
     site: {

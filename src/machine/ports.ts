@@ -4,6 +4,7 @@ import type { Log } from '../base/log.js';
 import { Serial } from '../base/serial.js';
 import type { RpcThreadId } from '../bus/bus.js';
 import { type Link, unlessDead } from '../bus/links.js';
+import { isPrivileged } from '../ip/sockets/kept-sockets.js';
 import { listenError } from '../ip/sockets/listening-port.js';
 import type { IpTcp } from '../ip/system.js';
 import type { ServedProgram } from '../rpc/packet-port.js';
@@ -74,6 +75,14 @@ export class Ports {
     const answer = this.#servedByAnother.get(program) ?? (await this.#portmapper.isServedByAnother(program, askSystem));
     this.#servedByAnother.set(program, answer);
     return answer;
+  }
+
+  /** Binds the privileged ports for a moment, so that IP-TCP keeps them. One that cannot be had is left to `open`. */
+  async reserve(address: string): Promise<void> {
+    const { portmapPort = PORTMAP_PORT, nfsPort = NFS_PORT } = this.#options;
+    for (const port of [...new Set([portmapPort, nfsPort])].filter(isPrivileged)) {
+      await this.#network.listen(address, port).then(this.#network.unlisten, () => undefined);
+    }
   }
 
   /** Opens what is not yet open. The routes are set first, so that no early call is refused. */

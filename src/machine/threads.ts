@@ -10,7 +10,7 @@ import type { Pool } from '../xdr/pool.js';
 import type { WorkerId } from './systems.js';
 import { takeWorker } from './workers.js';
 
-const END_MS = 5000;
+const END_MS = 3000;
 
 export class Threads {
   readonly #bus: BusMemory;
@@ -64,8 +64,8 @@ export class Threads {
     await Promise.all(connections);
   }
 
-  /** Ends a thread on purpose. To the others, its system is then not loaded. */
-  async end(id: WorkerId): Promise<void> {
+  /** Ends a thread on purpose. To the others, its system is then not loaded. False if it is left behind. */
+  async end(id: WorkerId): Promise<boolean> {
     const worker = this.#workers.get(id);
     if (worker) this.#forget(id, worker);
     this.#switchboard.disconnect(id);
@@ -74,8 +74,9 @@ export class Threads {
         .disconnectThread(id)
         .catch(() => undefined);
     // A thread that is stuck in a system call cannot be ended, and is left behind.
-    await Promise.race([worker?.terminate(), sleep(END_MS, undefined, { ref: false })]);
+    const outcome = await Promise.race([worker?.terminate(), sleep(END_MS, 'stuck', { ref: false })]);
     worker?.unref();
+    return outcome !== 'stuck';
   }
 
   #forget(id: WorkerId, worker: Worker): boolean {

@@ -40,6 +40,10 @@ test.each([
   await expect(parse(line)).rejects.toThrow(message);
 });
 
+test('the shipped world that the herald names boots by that name', async () => {
+  expect((await runLispm(['3600.load', '-c', 'Show Herald'])).stdout).toContain('Symbolics 3600');
+});
+
 test('--help gives examples within 80 columns', async () => {
   const { status, stdout } = await runLispm(['--help']);
   expect(status).toBe(0);

@@ -64,6 +64,14 @@ test('the mount command names the ports, and a shell reads any folder name back 
   expect(execFileSync('bash', ['-c', script], { encoding: 'utf8' })).toBe(`${expected.join('\n')}\n`);
 });
 
+test('it offers no mount command for an export that admits only IPv6 hosts', async () => {
+  const file = join(scratchFolder(), 'exports');
+  writeFileSync(file, `${share()} 2001:db8::7(rw)\n`);
+  const output = await startLispm(['serve', '--exports', file]).waitFor('stdout', /Control-C/);
+  expect(output).toContain('lispm has no IPv6');
+  expect(output).not.toMatch(/mount -t|is let in/);
+});
+
 test('a named port that is taken is an error', async () => {
   const other = createServer();
   await new Promise((resolve) => other.listen(0, '127.0.0.1', resolve));
@@ -77,6 +85,10 @@ test('a named port that is taken is an error', async () => {
 test.each([
   [[], 2, 'There is nothing to serve.'],
   [['--exports', 'exports', '--read-only'], 2, '--read-only applies to each DIR, and none is given.'],
+  [['a', 'b', '--as', '/x'], 2, '--as names one export'],
+  [['a', '--all-squash', '1:1', '--no-root-squash'], 2, 'Give only one.'],
+  [['a', '--all-squash', 'me'], 2, '--all-squash takes two numbers'],
+  [['a', '--allow', ','], 2, '--allow names no host.'],
   [['/no/such/folder'], 1, 'Cannot export /no/such/folder'],
 ])('serve %j is refused', async (args, status, message) => {
   expect(await runLispm(['serve', ...args])).toMatchObject({ status, stderr: expect.stringContaining(message) });

@@ -3,6 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { cpus, release } from 'node:os';
 import yargs from 'yargs';
 import { requireOfMachine } from '../lab/needs.js';
+import { buildCommit } from './against.js';
 import { chart } from './chart.js';
 import { calls } from './parts/calls.js';
 import { client } from './parts/client.js';
@@ -40,6 +41,7 @@ const flags = yargs(process.argv.slice(2))
       default: [],
       describe: '[NAME=]COMMAND: a shell command that exports the folder "$1" to root anywhere, through port 111',
     },
+    against: { type: 'string', describe: 'A commit of this project to build, and to measure beside the working tree' },
     ganesha: { default: true, describe: 'Use --no-ganesha to leave it out of calls and jobs' },
     out: { default: 'scratch/bench', describe: 'The folder for results.json, results.md and chart.svg' },
   })
@@ -52,9 +54,10 @@ const flags = yargs(process.argv.slice(2))
 requireOfMachine(flags.part.flatMap((name) => PARTS[name].needs));
 
 const { rows, seconds, rounds, size, out } = flags;
+const against = flags.against === undefined ? undefined : buildCommit(flags.against);
 const options = {
-  ...{ rows, seconds, rounds, size },
-  servers: [OURS, ...(flags.ganesha ? [GANESHA] : []), ...flags.peer],
+  ...{ rows, seconds, rounds, size, against },
+  servers: [OURS, ...(flags.ganesha ? [GANESHA] : []), ...flags.peer, ...(against ? [against.peer] : [])],
   wanted: (title) => RegExp(rows, 'i').test(title),
 };
 const machine = { processor: cpus()[0].model, cores: cpus().length, linux: release(), node: process.version };

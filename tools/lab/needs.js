@@ -52,6 +52,13 @@ export const PACKAGES = {
   ypserv: 'ypserv',
 };
 
+/** Programs that Debian lacks or has too old, which come from conda-forge. `.ci/run` installs them in CONDA_PREFIX. */
+export const CONDA_PACKAGES = ['rclone'];
+export const CONDA_PREFIX = '/opt/lispm-peers';
+
+/** The path of such a program: ours, or one that this machine has by other means. */
+export const condaProgram = (name) => [`${CONDA_PREFIX}/bin/${name}`, `/usr/local/bin/${name}`].find(existsSync);
+
 /** Needs that are made of others. */
 const GROUPS = {
   host: ['root', 'iproute2', 'namespaces'],
@@ -84,6 +91,7 @@ export function firstLacking(needs) {
 function lacking(need) {
   if (need in GROUPS) return firstLacking(GROUPS[need]);
   if (need in PACKAGES) return present(PACKAGES[need]) ? undefined : `the Debian package ${need}`;
+  if (CONDA_PACKAGES.includes(need)) return condaProgram(need) ? undefined : `${need} from conda-forge`;
   if (!(need in ABILITIES)) throw new Error(`"${need}" is not a need that tools/lab/needs.js knows.`);
   const [words, works] = ABILITIES[need];
   return works() ? undefined : words;

@@ -2,7 +2,7 @@
  * A server's UDP socket, driven through the C library. Unlike one of Node.js, it takes and sends many datagrams in
  * a system call, allocates nothing for them, and answers each from the address that it called.
  */
-import { closeSync, openSync } from 'node:fs';
+import { closeSync } from 'node:fs';
 import { constants } from 'node:os';
 import { type Ffi, type Foreign, O_CLOEXEC } from '../../base/ffi.js';
 import { Retry } from '../../bus/retry.js';
@@ -10,6 +10,7 @@ import { LOCAL, PEER, PORT, START } from '../../xdr/pool.js';
 import type { Endpoint, SocketAddress } from '../routing/endpoint.js';
 import { SOCKET_BUFFER_BYTES } from '../routing/limits.js';
 import type { Flushable, Router } from '../routing/router.js';
+import { isPrivileged, isTurnedAway, keptDescriptor, ownedCopy } from './kept-sockets.js';
 import { AF_INET, IP_PKTINFO, MessageBatch, socketAddressBytes } from './message-batch.js';
 import type { Poller } from './poller.js';
 
@@ -23,7 +24,6 @@ const SOL_SOCKET = 1;
 const SO_SNDBUF = 7;
 const SO_RCVBUF = 8;
 
-/** Returns a descriptor that Node.js closes if this thread dies, as it does only for those that it has opened. */
 function bindSocket(c: Ffi, local: SocketAddress): number {
   const socket = c.func('socket', 'int', ['int', 'int', 'int'])(AF_INET, SOCK_DGRAM | O_NONBLOCK | O_CLOEXEC, 0);
   if (socket < 0) throw c.error('socket');
@@ -37,9 +37,7 @@ function bindSocket(c: Ffi, local: SocketAddress): number {
     set(SOL_SOCKET, SO_SNDBUF, SOCKET_BUFFER_BYTES);
     const name = socketAddressBytes(local.number, local.port);
     if (c.func('bind', 'int', ['int', 'void *', 'int'])(socket, name, name.length) < 0) throw c.error('bind');
-    const fd = openSync('/dev/null', 'r');
-    if (c.func('dup3', 'int', ['int', 'int', 'int'])(socket, fd, O_CLOEXEC) < 0) throw c.error('dup3');
-    return fd;
+    return ownedCopy(c, socket);
   } finally {
     c.func('close', 'int', ['int'])(socket);
   }
@@ -77,7 +75,8 @@ export class BatchedUdpEndpoint implements Endpoint, Flushable {
     this.#poolAddress = c.address(router.pool.bytes);
     const landing = c.address(new Uint8Array(this.#landing));
     for (let i = 0; i < BATCH; i++) this.#incoming.setData(i, landing + i * DATAGRAM_ROOM, DATAGRAM_ROOM);
-    this.#fd = bindSocket(c, local);
+    const bind = (): number => bindSocket(c, local);
+    this.#fd = isPrivileged(local.port) ? keptDescriptor(`rpc ${local.address}:${local.port}`, bind) : bind();
     this.#poller = poller;
     poller.watch(this.#fd, () => this.#receive());
     this.id = router.add(this);
@@ -130,6 +129,7 @@ export class BatchedUdpEndpoint implements Endpoint, Flushable {
     const batch = this.#incoming;
     const count = this.#recvmmsg(this.#fd, batch.headers, BATCH, 0, null);
     for (let i = 0; i < count; i++) {
+      if (isTurnedAway(batch.peer(i), this.local.port)) continue;
       const datagram = new Uint8Array(this.#landing, i * DATAGRAM_ROOM, batch.length(i));
       this.#router.receiveDatagram(this, datagram, batch.peer(i), batch.port(i), batch.local(i));
     }

@@ -1,10 +1,11 @@
 import type { Socket as UdpSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
-import { ANY_ADDRESS, LOOPBACK } from '../../base/address.js';
+import { ANY_ADDRESS, addressNumber, LOOPBACK } from '../../base/address.js';
 import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
+import { addressToBind, bindKept, isKept, isTurnedAway } from './kept-sockets.js';
 import { broadcastAddress, localAddresses, OWN_NAME_ADDRESS } from './local-addresses.js';
-import { bindUdp } from './udp.js';
+import { bindUdp, checkUdpPortFree } from './udp.js';
 
 /** Who takes a port's traffic. */
 export interface PortService {
@@ -16,6 +17,7 @@ export interface PortService {
   connection(socket: Socket): void;
 }
 
+const BACKLOG = 1024;
 const RESCAN_MS = 1000;
 const TRIES_FOR_ANY_PORT = 20;
 
@@ -69,25 +71,29 @@ export class ListeningPort {
   }
 
   async #listen(host: string): Promise<Server> {
-    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) =>
-      this.#service.connection(socket),
+    const server = createServer({ pauseOnConnect: true, allowHalfOpen: true }, (socket) => {
+      const isWanted = host === '::1' || !isTurnedAway(addressNumber(socket.remoteAddress ?? LOOPBACK), this.port);
+      if (isWanted) this.#service.connection(socket);
+      else socket.resetAndDestroy();
+    });
+    await bindKept(server, ['tcp', host, this.port], (handle) =>
+      once(server.listen(handle ?? { host, port: this.port }, BACKLOG), 'listening'),
     );
-    await once(server.listen({ host, port: this.port, backlog: 1024 }), 'listening');
     this.#servers.push(server);
     // A failed accept, as when descriptors run out, costs only that connection.
     return server.on('error', () => undefined);
   }
 
   async #bind(): Promise<void> {
-    this.port = ((await this.#listen(this.address)).address() as AddressInfo).port;
-    const addressed = this.#service.addressedDatagrams?.(this.address, this.port);
-    if (addressed || this.address !== ANY_ADDRESS) {
-      this.#sockets.set(this.address, addressed ?? this.#service.datagrams(await bindUdp(this.address, this.port)));
-      const broadcast = this.address === LOOPBACK ? undefined : broadcastAddress(this.address);
+    const address = addressToBind(this.address, this.port);
+    this.port = ((await this.#listen(address)).address() as AddressInfo).port;
+    const addressed = this.#service.addressedDatagrams?.(address, this.port);
+    if (addressed || address !== ANY_ADDRESS) {
+      this.#sockets.set(address, addressed ?? this.#service.datagrams(await bindUdp(address, this.port)));
+      const broadcast = address === LOOPBACK ? undefined : broadcastAddress(address);
       if (broadcast) await this.#add(broadcast).catch(() => undefined);
     } else {
-      // Sockets that share a port cannot tell that another program has it, so an exclusive one tries it first.
-      (await bindUdp(ANY_ADDRESS, this.port)).close();
+      if (!isKept('udp', ANY_ADDRESS, this.port)) await checkUdpPortFree(ANY_ADDRESS, this.port);
       (await this.#add(ANY_ADDRESS)).on('message', () => void this.#scan());
       await this.#scan();
     }

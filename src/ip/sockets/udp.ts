@@ -8,6 +8,7 @@ import { PEER, PORT } from '../../xdr/pool.js';
 import { type Endpoint, type EndpointFault, type SocketAddress, socketAddress } from '../routing/endpoint.js';
 import { SOCKET_BUFFER_BYTES } from '../routing/limits.js';
 import type { Router } from '../routing/router.js';
+import { bindKept, isTurnedAway } from './kept-sockets.js';
 import { addressFacing, localAddresses } from './local-addresses.js';
 
 /** Every address here is numeric already. The default look-up would cost each send a turn of the event loop. */
@@ -32,13 +33,23 @@ function closeOpenSockets(): void {
   }
 }
 
+/** Throws if another program has the port. Sockets that share a port cannot tell that. */
+export async function checkUdpPortFree(address: string, port: number): Promise<void> {
+  const socket = createSocket({ type: 'udp4', lookup });
+  const listening = once(socket, 'listening');
+  socket.bind(port, address);
+  await listening.finally(() => socket.close());
+}
+
 export async function bindUdp(address: string, port: number, shared = false): Promise<Socket> {
   const socket = createSocket({ type: 'udp4', lookup, reuseAddr: shared });
   closeBeforeEnding(socket);
   try {
-    const listening = once(socket, 'listening');
-    socket.bind(port, address);
-    await listening;
+    await bindKept(socket, ['udp', address, port], (handle) => {
+      const listening = once(socket, 'listening');
+      socket.bind(handle ?? { port, address });
+      return listening;
+    });
   } catch (error) {
     socket.close();
     throw error;
@@ -107,6 +118,7 @@ export class UdpEndpoint implements Endpoint {
 
   #receive(datagram: Buffer, from: RemoteInfo): void {
     const peer = addressNumber(from.address) | 0;
+    if (isTurnedAway(peer, this.local.port)) return;
     this.#router.receiveDatagram(
       this,
       datagram,
