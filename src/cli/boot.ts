@@ -46,7 +46,7 @@ export async function boot(flags: BootFlags, screen: StdioScreen): Promise<numbe
 }
 
 async function* flagLines({ bootFile = [], command = [] }: BootFlags): AsyncIterable<ScriptLine> {
-  for (const file of bootFile) yield* bootFileLines(file);
+  for (const lines of await Promise.all(bootFile.map(bootFileLines))) yield* lines;
   yield* command.flatMap((lines) => lines.split(/\r?\n/)).map((text) => ({ text }));
 }
 

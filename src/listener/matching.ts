@@ -34,9 +34,10 @@ export interface NameKind {
  */
 export function readName(input: Scanner, names: readonly string[], kind: NameKind): string {
   const { aliases = {} } = kind;
-  const spellings = [...names, ...Object.keys(aliases)];
   const start = input.position;
   const ahead = input.words(MAX_NAME_WORDS);
+  const [firstWord = ''] = wordsOf(ahead.join(' '));
+  const spellings = [...names, ...Object.keys(aliases)].filter((name) => name.toLowerCase().startsWith(firstWord));
   for (let length = ahead.length; length > 0; length--) {
     const typed = wordsOf(ahead.slice(0, length).join(' '));
     if (ahead[length - 1]?.trim() === '') continue;

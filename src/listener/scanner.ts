@@ -7,7 +7,8 @@ export class CommandSyntaxError extends LispmError {
   }
 }
 
-const SPACES = /\s*/y;
+/** A comment runs to the end of the line. It starts with a word that starts with `;`, or that is `#`. */
+const SPACES = /\s*(?:(?<=\s)(?:;|#+(?!\S)).*)?/sy;
 const KEYWORD_START = /:\p{L}/uy;
 
 /** A cursor in a command line. Double quotes hold spaces; inside them a backslash protects `"` and `\`. */
@@ -22,7 +23,7 @@ export class Scanner {
     private readonly unfinished = false,
   ) {}
 
-  /** Passes over spaces, and returns the position of what follows them. */
+  /** Passes over spaces and a comment, and returns the position of what follows them. */
   skipSpaces(): number {
     SPACES.lastIndex = this.position;
     SPACES.test(this.line);
@@ -69,11 +70,18 @@ export class Scanner {
     return words;
   }
 
-  /** The rest of the line as it was typed. */
+  /** The rest of the line as it was typed, up to any comment. */
   rest(): string {
-    const rest = this.line.slice(this.position).trim();
+    const start = this.skipSpaces();
+    const words = new Scanner(this.line, true);
+    words.position = start;
+    let end = start;
+    while (!words.atEnd()) {
+      words.word();
+      end = words.position;
+    }
     this.position = this.line.length;
-    return rest;
+    return this.line.slice(start, end);
   }
 
   private quotation(): string {
@@ -91,5 +99,5 @@ export class Scanner {
 
 /** A word as it must be typed to be read back whole. */
 export function quoted(word: string): string {
-  return /^$|^:|[\s"]/.test(word) ? `"${word.replace(/["\\]/g, '\\$&')}"` : word;
+  return /^$|^[:;]|^#+$|[\s"]/.test(word) ? `"${word.replace(/["\\]/g, '\\$&')}"` : word;
 }

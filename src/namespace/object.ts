@@ -38,6 +38,17 @@ export function attributeValues(object: NamespaceObject, name: string): (readonl
 /** The attributes whose values are further names for a host. */
 export const HOST_NAME_ATTRIBUTES = ['NICKNAME', 'SHORT-NAME', 'INTERNET-DOMAIN-NAME'];
 
+/** In upper case. */
+export function nicknamesOf(host: NamespaceObject): string[] {
+  return HOST_NAME_ATTRIBUTES.flatMap((name) => attributeValues(host, name).flat()).map(canonical);
+}
+
+export function internetAddresses(host: NamespaceObject): string[] {
+  return attributeValues(host, 'ADDRESS').flatMap(([network = '', address = '']) =>
+    canonical(network) === 'INTERNET' ? [address] : [],
+  );
+}
+
 export function propertyNameOf({ name, values }: Attribute): PropertyName | undefined {
   return name === USER_PROPERTY ? findPropertyName(values[0] ?? '') : undefined;
 }

@@ -12,23 +12,33 @@ import {
   standsAlone,
   subjectOf,
 } from './object.js';
-import { canonical, parseLine } from './syntax.js';
+import type { ObjectTable } from './object-table.js';
+import { canonical, type NumberedLine, numberedLines, parseLine } from './syntax.js';
 
 /** Text is in this format unless a line `NAMESPACE-FORMAT N` comes before its objects. */
 export const NAMESPACE_FORMAT = 1;
 
-/** An object, and where in the text it stands. Lines count from 0. */
-export interface ObjectRecord {
+/** An object, and where in the text it stands. */
+export interface ParsedObject {
   readonly object: NamespaceObject;
-  readonly firstLine: number;
-  /** The line of each attribute. */
-  readonly attributeLines: readonly number[];
+  readonly start: number;
+  /** The end of its last attribute's line. */
+  readonly end: number;
 }
 
-interface OpenRecord extends ObjectRecord {
+interface OpenObject extends ParsedObject {
   readonly object: NamespaceObject & { readonly attributes: Attribute[] };
-  readonly attributeLines: number[];
+  end: number;
   readonly subjects: Set<string>;
+}
+
+export interface ParseOptions {
+  /** The objects whose names are taken. Each object is to be put there before the next is asked for. */
+  readonly table: ObjectTable;
+  /** The "CLASS NAME" of the object that the text replaces, whose names are free. */
+  readonly replaces?: string | undefined;
+  /** Gives the words that come before a fault found on a line, counted from 1. */
+  place(line: number): string;
 }
 
 export function checkClass(word: string): string {
@@ -41,57 +51,69 @@ function isOneOf(names: readonly string[], name: string): boolean {
   return names.includes(name);
 }
 
-/** The records by "CLASS NAME", in order. `place` gives the words that come before a fault found on a line. */
-export function parseRecords(lines: readonly string[], place: (line: number) => string): Map<string, ObjectRecord> {
-  const parser = new Parser();
-  lines.forEach((text, line) => {
-    explaining(
-      (cause) => `${place(line)}: ${cause}.`,
-      () => parser.take(text, line),
+/** The objects of a text whose lines end in LF. */
+export function* parseObjects(text: string, options: ParseOptions): Iterable<ParsedObject> {
+  const parser = new Parser(options);
+  for (const line of numberedLines(text)) {
+    const finished = explaining(
+      (cause) => `${options.place(line.number)}: ${cause}.`,
+      () => parser.take(line),
     );
-  });
-  return parser.records;
+    if (finished) yield finished;
+  }
+  if (parser.open) yield parser.open;
 }
 
 class Parser {
-  readonly records = new Map<string, ObjectRecord>();
-  /** Which host each name or nickname stands for. */
-  readonly #hostNames = new Map<string, string>();
-  #open: OpenRecord | undefined;
+  open: OpenObject | undefined;
+  readonly #options: ParseOptions;
+  #isFirst = true;
 
-  take(text: string, line: number): void {
+  constructor(options: ParseOptions) {
+    this.#options = options;
+  }
+
+  /** Returns the object that the line ends, if it is blank. */
+  take({ text, start }: NumberedLine): ParsedObject | undefined {
     const { words, comment } = parseLine(text);
     const [first, ...values] = words;
-    const open = this.#open;
+    const { open } = this;
     if (first === undefined) {
-      if (!comment) this.#open = undefined;
-    } else if (open) {
+      if (comment) return undefined;
+      this.open = undefined;
+      return open;
+    }
+    const end = start + text.length;
+    if (open) {
       explaining(
         (cause) => `in ${describeObject(open.object)}, ${cause}`,
-        () => this.#addAttribute(open, { name: canonical(first), values }, line),
+        () => this.#addAttribute(open, { name: canonical(first), values }),
       );
+      open.end = end;
     } else if (canonical(first) === 'NAMESPACE-FORMAT') {
       checkFormat(values.join(' '));
     } else {
-      this.#openRecord(first, values, line);
+      this.open = { object: this.#newObject(first, values), start, end, subjects: new Set() };
     }
+    return undefined;
   }
 
-  #openRecord(first: string, [name, ...more]: string[], firstLine: number): void {
+  #newObject(first: string, [name, ...more]: string[]): OpenObject['object'] {
     const objectClass = explaining(
-      (cause) => (this.records.size > 0 ? `${cause}. If it is an attribute, remove the blank line above it` : cause),
+      (cause) => (this.#isFirst ? cause : `${cause}. If it is an attribute, remove the blank line above it`),
       () => checkClass(first),
     );
+    this.#isFirst = false;
     if (name === undefined || more.length > 0) throw invalid(`${objectClass} takes one name`);
     const object = { class: objectClass, name: checkName(name), attributes: [] };
     const key = describeObject(object);
-    if (this.records.has(key)) throw new NamespaceError('EEXIST', `there is a ${key} already`);
-    if (objectClass === 'HOST') this.#claimHostName(object.name, object.name);
-    this.#open = { object, firstLine, attributeLines: [], subjects: new Set() };
-    this.records.set(key, this.#open);
+    const { table, replaces } = this.#options;
+    if (key !== replaces && table.stored(key)) throw new NamespaceError('EEXIST', `there is a ${key} already`);
+    if (objectClass === 'HOST') this.#checkHostName(object.name, key);
+    return object;
   }
 
-  #addAttribute({ object, attributeLines, subjects }: OpenRecord, attribute: Attribute, line: number): void {
+  #addAttribute({ object, subjects }: OpenObject, attribute: Attribute): void {
     const { name, values } = attribute;
     // Genera's hosts name their site with a SITE attribute.
     if (isOneOf(CLASSES, name) && isOneOf(CLASSES, object.class) && !(name === 'SITE' && object.class === 'HOST')) {
@@ -104,16 +126,17 @@ class Parser {
       subjects.add(subject);
     }
     if (object.class === 'HOST' && HOST_NAME_ATTRIBUTES.includes(name)) {
-      for (const nickname of values) this.#claimHostName(canonical(nickname), object.name);
+      for (const nickname of values) this.#checkHostName(canonical(nickname), describeObject(object));
     }
-    object.attributes.push(attribute);
-    attributeLines.push(line);
+    // The copy has no spare room, which an array that was built up has.
+    object.attributes.push({ name, values: values.slice() });
   }
 
-  #claimHostName(name: string, host: string): void {
-    const owner = this.#hostNames.get(name) ?? host;
-    if (owner !== host) throw new NamespaceError('EEXIST', `${name} is a name of both HOST ${owner} and HOST ${host}`);
-    this.#hostNames.set(name, host);
+  #checkHostName(name: string, host: string): void {
+    const { table, replaces } = this.#options;
+    const owner = table.hostNamed(name) ?? host;
+    if (owner === host || owner === replaces) return;
+    throw new NamespaceError('EEXIST', `${name} is a name of both ${owner} and ${host}`);
   }
 }
 

@@ -1,15 +1,17 @@
 /** What every thread knows of the namespace, the variables and who is logged in. It never changes: it is replaced. */
 import { isIPv4 } from 'node:net';
-import { attributeValues, HOST_NAME_ATTRIBUTES, type NamespaceObject, propertyValues } from './object.js';
+import { attributeValues, internetAddresses, type NamespaceObject, nicknamesOf, propertyValues } from './object.js';
+import { ObjectTable, readObject } from './object-table.js';
 import { type PropertyName, type PropertyOrDefault, type PropertyValue, userProperty } from './properties.js';
+import type { MapSnapshot } from './shared-map.js';
 import { canonical } from './syntax.js';
 import type { Keyed, RemoteLocation } from './values.js';
 import { VARIABLES, type VariableName, type VariableValue, type VariableValues } from './variables.js';
 
 /** Plain data, which can be posted to another thread. */
 export interface SettingsSnapshot {
-  /** `Namespace.objects`. */
-  readonly objects: readonly NamespaceObject[];
+  /** `Namespace.snapshot`, or the objects themselves. */
+  readonly objects: MapSnapshot | readonly NamespaceObject[];
   /** `Variables.values`. */
   readonly variables: VariableValues;
   /** This node's own name. */
@@ -65,18 +67,23 @@ const DEFAULT_SYSTEM_TYPE = 'UNIX42';
 
 export class Settings {
   readonly snapshot: SettingsSnapshot;
-  /** The hosts of the namespace, in order. */
-  readonly hosts: readonly Host[];
-  readonly #hostsByName = new Map<string, Host>();
-  readonly #sites: readonly NamespaceObject[];
+  readonly #table: ObjectTable;
+  /** What has been read from the table so far, by "CLASS NAME" and by class. */
+  readonly #objects = new Map<string, NamespaceObject>();
+  readonly #classes = new Map<string, NamespaceObject[]>();
+  readonly #hosts = new Map<string, Host>();
+  #allHosts: readonly Host[] | undefined;
 
   constructor(snapshot: SettingsSnapshot) {
+    const { objects } = snapshot;
     this.snapshot = snapshot;
-    this.#sites = this.#objectsOf('SITE');
-    this.hosts = this.#objectsOf('HOST').map(hostOf);
-    // Names win over addresses, and the first host with an address wins over later ones.
-    for (const host of this.hosts.toReversed()) for (const key of host.addresses) this.#hostsByName.set(key, host);
-    for (const host of this.hosts) for (const key of [host.name, ...host.nicknames]) this.#hostsByName.set(key, host);
+    this.#table = 'memory' in objects ? new ObjectTable(objects) : ObjectTable.of(objects);
+  }
+
+  /** The hosts of the namespace, in order. */
+  get hosts(): readonly Host[] {
+    this.#allHosts ??= this.#table.all('HOST').map(({ text }) => hostOf(readObject(text)));
+    return this.#allHosts;
   }
 
   get localHost(): string {
@@ -89,7 +96,12 @@ export class Settings {
 
   /** The namespace's host with this name, nickname or address, in any letter case. */
   findHost(name: string): Host | undefined {
-    return this.#hostsByName.get(canonical(name));
+    const wanted = canonical(name);
+    return remembered(this.#hosts, wanted, () => {
+      // Names win over addresses.
+      const object = this.#object(this.#table.hostNamed(wanted) ?? this.#table.hostAt(wanted));
+      return object && hostOf(object);
+    });
   }
 
   /** As `findHost`, but any other name or address is taken for a UNIX host with NFS. */
@@ -99,7 +111,7 @@ export class Settings {
 
   /** The site that the host names, or else the one that this node names, or else the first. */
   site(hostName: string = this.localHost): NamespaceObject | undefined {
-    return this.#siteNamedBy(hostName) ?? this.#siteNamedBy(this.localHost) ?? this.#sites[0];
+    return this.#siteNamedBy(hostName) ?? this.#siteNamedBy(this.localHost) ?? this.#object(this.#table.firstSite);
   }
 
   /** A user property: the host's, or else its site's, or else the default. */
@@ -159,14 +171,26 @@ export class Settings {
   }
 
   #objectsOf(objectClass: string): NamespaceObject[] {
-    return this.snapshot.objects.filter((object) => object.class === objectClass);
+    const read = (): NamespaceObject[] => this.#table.all(objectClass).map(({ text }) => readObject(text));
+    return remembered(this.#classes, objectClass, read);
+  }
+
+  #object(key: string | undefined): NamespaceObject | undefined {
+    return key === undefined ? undefined : remembered(this.#objects, key, () => this.#table.object(key));
   }
 
   #siteNamedBy(hostName: string): NamespaceObject | undefined {
     const host = this.findHost(hostName)?.object;
     const name = host && attributeValues(host, 'SITE')[0]?.[0];
-    return name === undefined ? undefined : this.#sites.find((site) => site.name === canonical(name));
+    return name === undefined ? undefined : this.#object(`SITE ${canonical(name)}`);
   }
+}
+
+/** What is not found is not remembered, since callers choose the names. */
+function remembered<T, Found extends T | undefined>(known: Map<string, T>, key: string, find: () => Found): T | Found {
+  const value = known.get(key) ?? find();
+  if (value !== undefined) known.set(key, value as T);
+  return value;
 }
 
 type TimeoutVariable = 'udp-call-timeout' | 'udp-call-retransmit-timeouts' | 'udp-rpc-connection-idle-timeout';
@@ -176,12 +200,10 @@ function milliseconds(sixtieths: number): number {
 }
 
 function hostOf(object: NamespaceObject): Host {
-  const addresses = attributeValues(object, 'ADDRESS').flatMap(([network = '', address = '']) =>
-    canonical(network) === 'INTERNET' ? [address] : [],
-  );
+  const addresses = internetAddresses(object);
   return {
     name: object.name,
-    nicknames: HOST_NAME_ATTRIBUTES.flatMap((name) => attributeValues(object, name).flat()).map(canonical),
+    nicknames: nicknamesOf(object),
     address: addresses[0],
     addresses,
     systemType: canonical(attributeValues(object, 'SYSTEM-TYPE')[0]?.[0] ?? DEFAULT_SYSTEM_TYPE),

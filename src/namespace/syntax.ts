@@ -12,6 +12,23 @@ const MAX_LINE_LENGTH = 65_536;
 const WORD = /\s*(?:"((?:[^"\\]|\\.)*)"|([^\s";]+))/suy;
 const CONTROL_CHARACTER = /[^\P{Cc}\t]/u;
 
+export interface NumberedLine {
+  readonly text: string;
+  /** From 1. */
+  readonly number: number;
+  readonly start: number;
+}
+
+/** One at a time, since an array of the lines of a large file would take many times its size. */
+export function* numberedLines(text: string): Iterable<NumberedLine> {
+  for (let start = 0, number = 1; start < text.length; number++) {
+    const found = text.indexOf('\n', start);
+    const end = found < 0 ? text.length : found;
+    yield { text: text.slice(start, end), number, start };
+    start = end + 1;
+  }
+}
+
 export function parseLine(text: string): Line {
   if (text.length > MAX_LINE_LENGTH) throw invalid(`the line is over the limit of ${MAX_LINE_LENGTH} characters`);
   const words: string[] = [];
@@ -29,6 +46,7 @@ export function parseLine(text: string): Line {
 
 function checkWord(word: string): string {
   if (CONTROL_CHARACTER.test(word)) throw invalid('a value holds a control character');
+  if (/\p{Cs}/u.test(word)) throw invalid('a value is not well-formed Unicode');
   // Word processors put these in place of the quotes that were typed, and would split the value silently.
   if (word.startsWith('\u201c')) throw invalid('a value starts with a curly quote: use the straight one, "');
   return word;
@@ -41,5 +59,5 @@ export function printWords(words: readonly string[]): string {
 
 /** Names of classes, objects, attributes and properties are the same in any letter case. */
 export function canonical(name: string): string {
-  return name.normalize().toUpperCase();
+  return (/^[ -~]*$/.test(name) ? name : name.normalize()).toUpperCase();
 }

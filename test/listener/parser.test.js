@@ -37,6 +37,12 @@ describe('a command line', () => {
       ['Add Services to Hosts', { service: 'FILE UDP NFS', hosts: ['host1', 'host2', 'host3'] }],
     ],
     ['Set Variable x (60  120) :y "', ['Set Variable', { name: 'x', value: '(60  120) :y "' }]],
+    ['Show File a ; "the first', ['Show File', { file: 'a' }]],
+    ['Show File SYS:IO; # a directory', ['Show File', { file: 'SYS:IO;' }]],
+    ['Show File #a#', ['Show File', { file: '#a#' }]],
+    ['Show File "a ; b"', ['Show File', { file: 'a ; b' }]],
+    ['sh dir ;the last one', ['Show Directory', {}]],
+    ['Set Variable x (1 ";") ; two', ['Set Variable', { name: 'x', value: '(1 ";")' }]],
     ['Edit Host', ['Edit Host', { add: [] }]],
     [
       'Edit Host :Add NICKNAME E :Port 111 :Add PRETTY-NAME "The Eniac"',

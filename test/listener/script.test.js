@@ -1,8 +1,8 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { bootFileLines, pipedLines } from '#src/listener/script.js';
+import { scratchFolder } from '../support/node.js';
 
 const LINES = ['; café', '', 'Show Herald'];
 const text = LINES.join('\n');
@@ -25,12 +25,10 @@ async function collect(lines) {
 
 describe.each(Object.entries(ENCODINGS))('commands in %s', (_name, bytes) => {
   test('read alike from a boot file', async () => {
-    const folder = mkdtempSync(join(tmpdir(), 'lispm-'));
-    onTestFinished(() => rmSync(folder, { recursive: true }));
-    const file = join(folder, 'site.boot');
+    const file = join(scratchFolder(), 'site.boot');
     writeFileSync(file, bytes);
-    const lines = (await collect(bootFileLines(file))).slice(0, 3);
-    expect(lines).toEqual(LINES.map((text, index) => ({ text, origin: `${file}, line ${index + 1}` })));
+    const lines = [...(await bootFileLines(file))];
+    expect(lines).toEqual([0, 2].map((index) => ({ text: LINES[index], origin: `${file}, line ${index + 1}` })));
   });
 
   test('read alike from a pipe, even a byte at a time', async () => {
@@ -38,6 +36,17 @@ describe.each(Object.entries(ENCODINGS))('commands in %s', (_name, bytes) => {
       expect((await collect(pipedLines(chunks))).map((line) => line.text)).toEqual(LINES);
     }
   });
+});
+
+test.each(['client.boot', 'images/client.boot'])('%s is the shipped file where there is no other', async (name) => {
+  const before = process.cwd();
+  onTestFinished(() => process.chdir(before));
+  process.chdir(scratchFolder());
+  expect([...(await bootFileLines(name))].at(-1).text).toBe('Load System NFS Documentation');
+  mkdirSync('images');
+  writeFileSync(name, 'Help');
+  expect([...(await bootFileLines(name))].map(({ text }) => text)).toEqual(['Help']);
+  await expect(bootFileLines('other.boot')).rejects.toThrow('Cannot read the boot file other.boot: no such file');
 });
 
 test('a piped line is given before the next has arrived', async () => {

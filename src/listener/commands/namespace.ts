@@ -6,10 +6,12 @@ import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
 import { readTextFile } from '../../base/text.js';
 import type { Namespace } from '../../namespace/namespace.js';
 import { CLASSES, describeObject, isSecret, type NamespaceObject, OTHER_CLASSES } from '../../namespace/object.js';
+import { linesOf as objectLines } from '../../namespace/object-table.js';
 import { USER_PROPERTIES } from '../../namespace/properties.js';
 import { spellingWarnings } from '../../namespace/spelling.js';
-import { canonical, printWords } from '../../namespace/syntax.js';
+import { canonical } from '../../namespace/syntax.js';
 import {
+  type ArgumentType,
   type Command,
   type CommandContext,
   choice,
@@ -23,6 +25,7 @@ import {
   words,
   yesOrNo,
 } from '../define.js';
+import { CommandSyntaxError, Scanner } from '../scanner.js';
 
 const objectClass = {
   type: choice([...CLASSES, ...OTHER_CLASSES], 'a class of object, such as SITE, HOST or USER'),
@@ -34,13 +37,28 @@ const name = {
   help: "The object's name. A host's nickname does as well.",
 };
 
-const attribute = words('an attribute or user property, and its values', () => [
+const attributeWords = words('an attribute or user property, and its values', () => [
   'ADDRESS INTERNET',
   'NICKNAME',
   'SERVICE FILE',
   'SYSTEM-TYPE',
   ...Object.keys(USER_PROPERTIES),
 ]);
+
+/** Any number of words will do for some attributes, so a comment that is not quite one would become their values. */
+const attribute: ArgumentType<string[]> = {
+  ...attributeWords,
+  read(input) {
+    const start = input.position;
+    const read = attributeWords.read(input);
+    const unquoted = new Scanner(input.line.slice(start, input.position)).rest().replace(/"(?:[^"\\]|\\.)*"/g, '""');
+    // The semicolons of a logical pathname follow its host's colon.
+    if (unquoted.split(/\s+/).some((each) => /^#|^[^:]*;/.test(each))) {
+      throw new CommandSyntaxError('Put a value with ; or # in double quotes. A comment starts with a space and a ;.');
+    }
+    return read;
+  },
+};
 
 const add = { type: attribute, repeats: true, help: 'Adds an attribute beside those that the object has.' } as const;
 const set = { type: attribute, repeats: true, help: 'Gives an attribute a value in place of any other.' } as const;
@@ -60,9 +78,10 @@ function applyEdits(namespace: Namespace, { class: kind, name }: NamespaceObject
 /** Makes all of the edits or none, and tells every thread. */
 async function change(context: CommandContext, edits: (namespace: Namespace) => void): Promise<void> {
   const { namespace } = context.machine;
-  const known = new Set(spellingWarnings(namespace.objects));
-  namespace.transaction(() => edits(namespace));
-  for (const warning of spellingWarnings(namespace.objects)) if (!known.has(warning)) context.warn(warning);
+  for (const { before, after } of namespace.transaction(() => edits(namespace))) {
+    const known = new Set(spellingWarnings(before ? [before] : []));
+    for (const warning of spellingWarnings([after])) if (!known.has(warning)) context.warn(warning);
+  }
   await context.machine.publish();
   if (context.interactive) context.print(styled('quiet', 'Changed. Save Namespace makes it last.'));
 }
@@ -97,8 +116,7 @@ function withoutSecrets(object: NamespaceObject): NamespaceObject {
 }
 
 function linesOf(object: NamespaceObject): Line[] {
-  const attributes = object.attributes.map(({ name, values }) => printWords([name, ...values]));
-  return [styled('heading', describeObject(object)), ...attributes];
+  return [styled('heading', describeObject(object)), ...objectLines(object).slice(1)];
 }
 
 async function checkUnchanged(namespace: Namespace, file: string): Promise<void> {
@@ -123,8 +141,7 @@ export const namespaceCommands: Command[] = [
     examples: ['Show Namespace Object HOST eniac', 'Show Namespace Object USER', 'Show Namespace Object'],
     positional: { class: { ...objectClass, optional: true }, name: { ...name, optional: true } },
     run({ class: kind, name }, { machine: { namespace } }): NamespaceObject[] {
-      const ofClass = (object: NamespaceObject): boolean => !kind || object.class === kind;
-      return (kind && name ? [namespace.get(kind, name)] : namespace.objects.filter(ofClass)).map(withoutSecrets);
+      return Array.from(kind && name ? [namespace.get(kind, name)] : namespace.objectsOf(kind), withoutSecrets);
     },
     show: (objects) =>
       objects.length > 0

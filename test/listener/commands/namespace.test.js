@@ -25,6 +25,14 @@ beforeEach(async () => {
   node = await bootNode({ namespace: file, machine: '3600', systems: [] });
 });
 
+test('a comment after a command never becomes a value', async () => {
+  const create = (rest) => node.command(`Create Namespace Object HOST s1 :Add NICKNAME s${rest}`);
+  for (const rest of ['; the server', ' #the server']) await expect(create(rest)).rejects.toThrow('double quotes');
+  expect((await create(' ; the server')).result.attributes).toEqual([{ name: 'NICKNAME', values: ['s'] }]);
+  await node.command('Create Namespace Object SITE s :Set SITE-DIRECTORY SYS:SITE; # logical');
+  expect(await text('Show Namespace Object SITE s')).toBe('SITE S\nSITE-DIRECTORY "SYS:SITE;"\n');
+});
+
 test('an edit is in force at once, and reaches the file only when saved, among its comments', async () => {
   await node.command('Add Services to Hosts file udp nfs e, 192.0.2.11');
   expect(node.machine.settings.hosts.map(({ services }) => services)).toEqual([['FILE UDP NFS'], ['FILE UDP NFS']]);
