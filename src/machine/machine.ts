@@ -137,7 +137,7 @@ export class Machine {
     );
     try {
       await prepare?.(machine);
-      for (const message of spellingWarnings(machine.namespace.objects))
+      for (const message of spellingWarnings(machine.namespace.objectsOf()))
         machine.log({ level: 'warn', event: 'namespace', message });
       await machine.loader.load([...configuration.world.systems, ...systems], true);
       machine.#privileges.checkFilesToReread(machine.services.filesToReread());
@@ -274,7 +274,7 @@ export class Machine {
 
   #currentSettings(): Settings {
     return new Settings({
-      objects: this.namespace.objects,
+      objects: this.namespace.snapshot,
       variables: this.variables.values,
       localHost: this.configuration.host,
       user: this.login.user,
