@@ -1,6 +1,6 @@
 /**
- * Writes packets as a pcap file of raw IPv4. Sockets give us payloads alone, so the IP, UDP and TCP headers are
- * made up from the true addresses, ports and lengths.
+ * Writes a pcap file of Ethernet frames. A cable's frames are written as they are. The host's sockets give us
+ * payloads alone, so their headers are made up from the true addresses, ports and lengths.
  */
 import { closeSync, openSync, writevSync } from 'node:fs';
 import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
@@ -13,7 +13,10 @@ const IP_HEADER = 20;
 const UDP_HEADER = 8;
 const TCP_HEADER = 20;
 const MAX_SEGMENT = 65_000;
-const LINKTYPE_RAW = 101;
+const LINKTYPE_ETHERNET = 1;
+const SNAPSHOT_LENGTH = 256 << 10;
+/** Both hardware addresses are zeros, as on Linux's loopback interface, and the type is IPv4. */
+const MADE_UP_ETHERNET_HEADER = Buffer.concat([Buffer.alloc(12), Buffer.of(0x08, 0x00)]);
 const TCP_PUSH_ACK = 0x18;
 
 interface Party {
@@ -69,13 +72,18 @@ export class Capture {
     }
   }
 
+  frame(frame: Buffer): void {
+    this.#write(recordHeader(frame.length), frame);
+  }
+
   close(): void {
     closeSync(this.#file);
   }
 
   #writePacket(protocol: number, from: Party, to: Party, header: Buffer, payload: Buffer): void {
     const length = IP_HEADER + header.length + payload.length;
-    this.#write(recordHeader(length), ipHeader(protocol, from, to, length), header, payload);
+    const record = recordHeader(MADE_UP_ETHERNET_HEADER.length + length);
+    this.#write(record, MADE_UP_ETHERNET_HEADER, ipHeader(protocol, from, to, length), header, payload);
   }
 
   #write(...pieces: Buffer[]): void {
@@ -89,8 +97,8 @@ function fileHeader(): Buffer {
   header.writeUInt32LE(0xa1b2c3d4);
   header.writeUInt16LE(2, 4);
   header.writeUInt16LE(4, 6);
-  header.writeUInt32LE(0xffff, 16);
-  header.writeUInt32LE(LINKTYPE_RAW, 20);
+  header.writeUInt32LE(SNAPSHOT_LENGTH, 16);
+  header.writeUInt32LE(LINKTYPE_ETHERNET, 20);
   return header;
 }
 

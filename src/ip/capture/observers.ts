@@ -52,14 +52,23 @@ export class Observers {
     else this.#router.taps.delete(this.#captureTap);
   }
 
+  /** Takes each frame that the node sends or receives on its cable. */
+  frame(frame: Buffer): void {
+    if (this.#capture) this.#record((capture) => capture.frame(frame));
+  }
+
   readonly #captureTap: Tap = (slot, endpoint, direction) => {
+    if (!endpoint.isOnCable) this.#record((capture) => capture.packet(slot, endpoint, direction));
+  };
+
+  #record(write: (capture: Capture) => void): void {
     try {
-      this.#capture?.packet(slot, endpoint, direction);
+      if (this.#capture) write(this.#capture);
     } catch (error) {
       this.capture(undefined);
       this.#router.log({ level: 'error', event: 'fault', message: `The capture has stopped: ${errorMessage(error)}` });
     }
-  };
+  }
 
   readonly #traceTap: Tap = (slot, _endpoint, direction) => {
     const pool = this.#router.pool;

@@ -18,8 +18,9 @@ export const MTU = 1500;
 
 const MAX_DELAY_MS = 60_000;
 const IP_HEADER = 20;
-/** Preamble, header, checksum and the gap between frames. */
-const ETHERNET_OVERHEAD = 38;
+const ETHERNET_HEADER = 14;
+/** Preamble, checksum and the gap between frames. */
+const FRAME_OVERHEAD = 24;
 
 export function checkConditions({ loss, duplicate, delay, bandwidth, seed }: NetworkConditions): void {
   const check = (holds: boolean, message: string): void => {
@@ -39,8 +40,8 @@ export function isPerfect({ loss, duplicate, delay, bandwidth }: NetworkConditio
   return loss + duplicate + delay + bandwidth === 0;
 }
 
-/** A shared cable: it loses, repeats and delays packets, and keeps their order. */
-export class Cable {
+/** Loses, repeats and delays packets, and keeps their order. */
+export class ModelledNetwork {
   readonly #conditions: NetworkConditions;
   readonly #inFlight: { due: number; arrive: () => void }[] = [];
   #random: number;
@@ -52,16 +53,28 @@ export class Cable {
     this.#random = conditions.seed | 0;
   }
 
+  get packetsInFlight(): number {
+    return this.#inFlight.length;
+  }
+
   /** How many copies of the next datagram arrive. */
   copies(): 0 | 1 | 2 {
     if (this.#next() < this.#conditions.loss) return 0;
     return this.#next() < this.#conditions.duplicate ? 2 : 1;
   }
 
+  /** Carries an IP payload, in as many frames as it would need. */
   carry(bytes: number, arrive: () => void): void {
-    const { bandwidth, delay } = this.#conditions;
     const frames = Math.ceil(bytes / (MTU - IP_HEADER));
-    const bits = 8 * (bytes + frames * (IP_HEADER + ETHERNET_OVERHEAD));
+    this.#queue(8 * (bytes + frames * (IP_HEADER + ETHERNET_HEADER + FRAME_OVERHEAD)), arrive);
+  }
+
+  carryFrame(bytes: number, arrive: () => void): void {
+    this.#queue(8 * (bytes + FRAME_OVERHEAD), arrive);
+  }
+
+  #queue(bits: number, arrive: () => void): void {
+    const { bandwidth, delay } = this.#conditions;
     this.#freeAt = Math.max(this.#freeAt, performance.now()) + (bandwidth ? (1000 * bits) / bandwidth : 0);
     this.#inFlight.push({ due: this.#freeAt + delay, arrive });
     if (!this.#timer) this.#deliverDue();
@@ -79,7 +92,8 @@ export class Cable {
     for (let next = this.#inFlight[0]; next; next = this.#inFlight[0]) {
       const wait = next.due - performance.now();
       if (wait > 0) {
-        this.#timer = setTimeout(() => this.#deliverDue(), Math.ceil(wait));
+        // An arrival may have sent an answer, which has set the timer.
+        this.#timer ??= setTimeout(() => this.#deliverDue(), Math.ceil(wait));
         return;
       }
       this.#inFlight.shift();

@@ -1,4 +1,4 @@
-/** Moves packets between the sockets and the other threads' rings, counting them on the way. */
+/** Moves packets between the endpoints and the other threads' rings, counting them on the way. */
 import { formatAddress } from '../../base/address.js';
 import type { Log } from '../../base/log.js';
 import { type BusMemory, Lane, openPool, RPC_THREADS, type RpcThreadId } from '../../bus/bus.js';
@@ -17,10 +17,11 @@ import {
   START,
 } from '../../xdr/pool.js';
 import { datagramAccount } from './accounts.js';
-import { Cable, isPerfect, type NetworkConditions } from './conditions.js';
+import { isPerfect, ModelledNetwork, type NetworkConditions } from './conditions.js';
 import { Counters } from './counters.js';
 import type { Endpoint } from './endpoint.js';
 import { CALL_ALLOWANCE, LEAST_CALL_CHARGE, SEND_ALLOWANCE, SHARE } from './limits.js';
+import { copyPieces, lengthOf, type Pieces } from './pieces.js';
 import { MARK_BYTES } from './record-marking.js';
 
 export interface ClientActivity {
@@ -62,7 +63,7 @@ export class Router {
   readonly #clients = new Map<number, { calls: number }>();
   readonly #unflushed: Flushable[] = [];
   #routes = new Map<number, Lane>();
-  #cable: Cable | undefined;
+  #model: ModelledNetwork | undefined;
   /** While the interface is down, the TCP records that wait for it. */
   #heldWhileDown: number[] | undefined;
   #lastId: number;
@@ -123,8 +124,8 @@ export class Router {
   }
 
   setConditions(conditions: NetworkConditions): void {
-    this.#cable?.flush();
-    this.#cable = isPerfect(conditions) ? undefined : new Cable(conditions);
+    this.#model?.flush();
+    this.#model = isPerfect(conditions) ? undefined : new ModelledNetwork(conditions);
   }
 
   /** A slot for an arriving packet, charged to `account`; or NO_SLOT when that peer has had its share. */
@@ -140,19 +141,22 @@ export class Router {
   }
 
   /** Copies a datagram into the pool and routes it, or drops it. `local` is the address that it was sent to. */
-  receiveDatagram(endpoint: Endpoint, datagram: Uint8Array, peer: number, port: number, local: number): void {
+  receiveDatagram(endpoint: Endpoint, datagram: Uint8Array | Pieces, peer: number, port: number, local: number): void {
     const pool = this.pool;
     const account = datagramAccount(peer, port);
+    const isWhole = datagram instanceof Uint8Array;
+    const length = isWhole ? datagram.length : lengthOf(datagram);
     // Port 0 cannot be answered.
-    const slot = this.isUp && port !== 0 ? this.admit(datagram.length, account, endpoint) : NO_SLOT;
+    const slot = this.isUp && port !== 0 ? this.admit(length, account, endpoint) : NO_SLOT;
     if (slot === NO_SLOT) {
       this.counters.drops++;
       return;
     }
     const start = pool.offset(slot);
-    copyBytes(datagram, pool.bytes, start);
+    if (isWhole) copyBytes(datagram, pool.bytes, start);
+    else copyPieces(datagram, pool.bytes, start);
     pool.set(slot, START, start);
-    pool.set(slot, END, start + datagram.length);
+    pool.set(slot, END, start + length);
     pool.set(slot, ENDPOINT, endpoint.id);
     pool.set(slot, PEER, peer);
     pool.set(slot, PORT, port);
@@ -164,7 +168,7 @@ export class Router {
 
   /** Takes over a slot that an endpoint has filled. */
   receive(slot: number, endpoint: Endpoint): void {
-    if (this.#cable) this.#carry(this.#cable, slot, (copy) => this.#arrive(copy, endpoint));
+    if (this.#model && !endpoint.isOnCable) this.#carry(this.#model, slot, (copy) => this.#arrive(copy, endpoint));
     else this.#arrive(slot, endpoint);
   }
 
@@ -186,7 +190,7 @@ export class Router {
       for (let taken = 0; taken < BATCH; taken++, count++) {
         const slot = lane.receive();
         if (slot === NO_SLOT) break;
-        if (this.#cable) this.#carry(this.#cable, slot, this.#transmitAlone);
+        if (this.#model && !this.#endpointOf(slot)?.isOnCable) this.#carry(this.#model, slot, this.#transmitAlone);
         else this.#transmit(slot);
       }
     }
@@ -230,9 +234,13 @@ export class Router {
     this.#clients.set(address, { calls: 1 });
   }
 
+  #endpointOf(slot: number): Endpoint | undefined {
+    return this.#endpoints.get(this.pool.get(slot, ENDPOINT));
+  }
+
   #transmit(slot: number): void {
     const { pool, counters } = this;
-    const endpoint = this.#endpoints.get(pool.get(slot, ENDPOINT));
+    const endpoint = this.#endpointOf(slot);
     if (endpoint && !this.#heldWhileDown) {
       counters.packetsOut++;
       counters.bytesOut += pool.length(slot);
@@ -256,13 +264,13 @@ export class Router {
   }
 
   /** TCP repairs loss and duplication, so a record is only slowed. */
-  #carry(cable: Cable, slot: number, arrive: (slot: number) => void): void {
+  #carry(model: ModelledNetwork, slot: number, arrive: (slot: number) => void): void {
     const length = this.pool.length(slot);
-    const copies = this.pool.get(slot, IS_STREAM) ? 1 : cable.copies();
+    const copies = this.pool.get(slot, IS_STREAM) ? 1 : model.copies();
     const twin = copies === 2 ? this.#duplicate(slot) : NO_SLOT;
     if (copies === 0) this.#drop(slot);
-    else cable.carry(length, () => arrive(slot));
-    if (twin !== NO_SLOT) cable.carry(length, () => arrive(twin));
+    else model.carry(length, () => arrive(slot));
+    if (twin !== NO_SLOT) model.carry(length, () => arrive(twin));
   }
 
   #duplicate(slot: number): number {

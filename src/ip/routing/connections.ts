@@ -1,20 +1,16 @@
 /** Keeps the TCP connections within their limits, so that no peer can starve another. */
-import type { Socket } from 'node:net';
+import { isLoopback } from '../../base/address.js';
 import { Retry } from '../../bus/retry.js';
-import { ConnectionAccounts, UnfinishedRecords } from '../routing/accounts.js';
-import {
-  IDLE_CONNECTION_MS,
-  MAX_CONNECTIONS,
-  STALL_MS,
-  STALL_UNDER_PRESSURE_MS,
-  UNFINISHED_SHARE,
-} from '../routing/limits.js';
-import type { Router } from '../routing/router.js';
-import { type TcpCaller, TcpEndpoint } from './tcp.js';
+import { ConnectionAccounts, UnfinishedRecords } from './accounts.js';
+import type { ByteStream } from './byte-stream.js';
+import type { Dialler } from './endpoint.js';
+import { IDLE_CONNECTION_MS, MAX_CONNECTIONS, STALL_MS, STALL_UNDER_PRESSURE_MS, UNFINISHED_SHARE } from './limits.js';
+import type { Router } from './router.js';
+import { type ConnectionTable, TcpEndpoint } from './tcp-endpoint.js';
 
 const TICK_MS = 1000;
 
-export class Connections {
+export class Connections implements ConnectionTable {
   readonly accounts = new ConnectionAccounts();
   readonly unfinished = new UnfinishedRecords();
   /** A coarse clock, in milliseconds, that is cheap to read. It stands still while the interface is down. */
@@ -38,12 +34,19 @@ export class Connections {
     return [...this.#open].some((connection) => connection.isSending);
   }
 
-  add(socket: Socket, caller?: TcpCaller): TcpEndpoint {
+  add(stream: ByteStream, dialler?: Dialler): TcpEndpoint {
     if (this.#open.size >= MAX_CONNECTIONS) this.#makeRoom();
-    const connection = new TcpEndpoint(this.#router, this, socket, caller);
+    const connection = new TcpEndpoint(this.#router, this, stream, dialler);
     this.#open.add(connection);
     this.#clock ??= setInterval(() => this.#tick(), TICK_MS);
     return connection;
+  }
+
+  /** Closes those that other hosts have made to the host's sockets. */
+  closeFromOutside(): void {
+    for (const connection of this.#open) {
+      if (!connection.caller && !connection.isOnCable && !isLoopback(connection.local.number)) connection.close();
+    }
   }
 
   forget(connection: TcpEndpoint): void {

@@ -1,0 +1,12 @@
+import type { Log } from '../../base/log.js';
+import type { Clock } from './clock.js';
+import type { EthernetCounters } from './counters.js';
+import type { Subnet } from './subnet.js';
+
+/** What every layer of the stack is given. */
+export interface Station {
+  readonly subnet: Subnet;
+  readonly clock: Clock;
+  readonly counters: EthernetCounters;
+  readonly log: Log;
+}
