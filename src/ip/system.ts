@@ -4,18 +4,23 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { RpcThreadId } from '../bus/bus.js';
 import type { Thread } from '../bus/thread.js';
 import { Observers, type TraceSink } from './capture/observers.js';
+import type { EthernetInterface, EthernetStatistics } from './ethernet/interface.js';
+import type { EthernetSettings } from './ethernet/settings.js';
 import { datagramAccount } from './routing/accounts.js';
 import { type NetworkConditions, PERFECT_NETWORK } from './routing/conditions.js';
+import { Connections } from './routing/connections.js';
 import type { Counters } from './routing/counters.js';
-import { type Endpoint, type EndpointFault, socketAddress } from './routing/endpoint.js';
+import { type Dialler, type Endpoint, type EndpointFault, socketAddress } from './routing/endpoint.js';
 import { PORTMAP_PORT } from './routing/limits.js';
 import { type ClientActivity, Router } from './routing/router.js';
+import type { TcpEndpoint } from './routing/tcp-endpoint.js';
 import { BatchedUdpEndpoint } from './sockets/batched-udp.js';
-import { Connections } from './sockets/connections.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './sockets/dial.js';
 import { offerKeptSockets } from './sockets/kept-sockets.js';
 import { ListeningPort, type PortService } from './sockets/listening-port.js';
+import { pingByTcp } from './sockets/ping.js';
 import { Poller } from './sockets/poller.js';
+import { SocketStream } from './sockets/tcp.js';
 import { UdpEndpoint } from './sockets/udp.js';
 
 /** An outgoing connection, as the thread that calls through it knows it. */
@@ -32,6 +37,13 @@ export interface InterfaceStatistics {
   clients: ClientActivity[];
   /** Milliseconds that the IP-TCP thread has been at work. */
   busy: number;
+  ethernet?: EthernetStatistics | undefined;
+}
+
+export interface PingResult {
+  by: 'icmp' | 'tcp';
+  /** The round trip. Undefined if no answer came in time. */
+  milliseconds: number | undefined;
 }
 
 /** What IP-TCP asks of a thread that has dialled. */
@@ -49,6 +61,8 @@ export class IpTcp {
   readonly #ports = new Map<number, ListeningPort>();
   readonly #poller = Poller.open(() => this.#router.pollLoop.isDueNextTurn);
   readonly #rpcService: PortService;
+  #ethernet: EthernetInterface | undefined;
+  #conditions = PERFECT_NETWORK;
 
   constructor(thread: Thread, router: Router) {
     const host = thread.switchboard.link<{ tracePackets: TraceSink }>('host');
@@ -61,7 +75,8 @@ export class IpTcp {
       addressedDatagrams: (address, port) =>
         this.#poller && new BatchedUdpEndpoint(router, this.#poller, socketAddress(address, port)),
       // One that was reset before it was accepted can still be read, but no longer says whose it is.
-      connection: (socket) => void (socket.remoteAddress ? this.#connections.add(socket) : socket.destroy()),
+      connection: (socket) =>
+        void (socket.remoteAddress ? this.#connections.add(new SocketStream(socket)) : socket.destroy()),
     };
     thread.switchboard.onHangUp((peer) => {
       for (const endpoint of router.endpoints) if (endpoint.caller === peer) endpoint.close();
@@ -72,6 +87,7 @@ export class IpTcp {
   async listen(address: string, port: number): Promise<number> {
     const listening = await ListeningPort.open(address, port, this.#rpcService);
     this.#ports.set(listening.port, listening);
+    this.#ethernet?.listenAt([...this.#ports.keys()]);
     // Without rpcbind's UNIX-domain socket, a server built on libtirpc registers there and nowhere else.
     if (port === PORTMAP_PORT) await listening.addIpv6Loopback();
     return listening.port;
@@ -81,6 +97,7 @@ export class IpTcp {
     this.#router.drain();
     this.#ports.get(port)?.close();
     this.#ports.delete(port);
+    this.#ethernet?.listenAt([...this.#ports.keys()]);
   }
 
   setRoutes(routes: readonly (readonly [program: number, thread: RpcThreadId])[]): void {
@@ -100,10 +117,10 @@ export class IpTcp {
     let endpoint: Endpoint;
     let account: number;
     if (transport === 'tcp') {
-      const connection = this.#connections.add(await dialTcp(address, port, from), { thread, onFault });
+      const connection = await this.#dialTcp(address, port, from, { thread, onFault });
       [endpoint, account] = [connection, connection.account];
     } else {
-      endpoint = new UdpEndpoint(this.#router, await dialUdp(address, port, from), { thread, onFault });
+      endpoint = await this.#dialUdp(address, port, from, { thread, onFault });
       account = datagramAccount(endpoint.id, 0);
     }
     return { endpoint: endpoint.id, account: account + 1, reservedPort: endpoint.local.port < FIRST_UNRESERVED_PORT };
@@ -120,12 +137,37 @@ export class IpTcp {
     return this.#router.find(endpoint)?.isConnected ?? false;
   }
 
+  /** Closes the old cable first, since the new one may need its port. If the new one fails, there is none. */
+  async setEthernet(settings: EthernetSettings | undefined): Promise<void> {
+    await this.#ethernet?.close();
+    this.#ethernet = undefined;
+    if (!settings) return this.#router.ownEthernet.set(undefined);
+    const { EthernetInterface } = await import('./ethernet/interface.js');
+    const capture = (frame: Buffer): void => this.#observers.frame(frame);
+    const context = { router: this.#router, connections: this.#connections, capture };
+    const ethernet = new EthernetInterface(context, settings.address);
+    await ethernet.open(settings.cable);
+    this.#ethernet = ethernet;
+    ethernet.setConditions(this.#conditions);
+    ethernet.listenAt([...this.#ports.keys()]);
+    this.#connections.closeFromOutside();
+    await this.#router.ownEthernet.set(ethernet.services);
+  }
+
+  async ping(address: string, timeout: number): Promise<PingResult> {
+    if (this.#ethernet?.reaches(address))
+      return { by: 'icmp', milliseconds: await this.#ethernet.ping(address, timeout) };
+    return { by: 'tcp', milliseconds: this.#router.isUp ? await pingByTcp(address, timeout) : undefined };
+  }
+
   setUp(up: boolean): void {
     this.#router.setUp(up);
   }
 
   setConditions(conditions: NetworkConditions): void {
+    this.#conditions = conditions;
     this.#router.setConditions(conditions);
+    this.#ethernet?.setConditions(conditions);
   }
 
   setTracing(on: boolean): void {
@@ -147,6 +189,7 @@ export class IpTcp {
       connections: this.#connections.count,
       clients: this.#router.clients,
       busy: performance.eventLoopUtilization().active - (this.#poller?.asleep ?? 0),
+      ethernet: this.#ethernet?.statistics,
     };
   }
 
@@ -159,12 +202,23 @@ export class IpTcp {
   /** Sends the last replies, and closes everything. */
   async stop(): Promise<void> {
     this.#drain();
-    this.#router.setConditions(PERFECT_NETWORK);
+    this.setConditions(PERFECT_NETWORK);
     for (let waited = 0; this.#connections.areSending && waited < FLUSH_AT_HALT_MS; waited += 5) await sleep(5);
     for (const port of this.#ports.values()) port.close();
     for (const endpoint of this.#router.endpoints) endpoint.close();
+    await this.#ethernet?.close();
     this.#observers.capture(undefined);
     await this.#observers.traced();
+  }
+
+  async #dialTcp(address: string, port: number, from: string | undefined, dialler: Dialler): Promise<TcpEndpoint> {
+    if (this.#ethernet?.reaches(address)) return this.#ethernet.dialTcp(address, port, dialler);
+    return this.#connections.add(new SocketStream(await dialTcp(address, port, from)), dialler);
+  }
+
+  async #dialUdp(address: string, port: number, from: string | undefined, dialler: Dialler): Promise<Endpoint> {
+    if (this.#ethernet?.reaches(address)) return this.#ethernet.dialUdp(address, port, dialler);
+    return new UdpEndpoint(this.#router, await dialUdp(address, port, from), dialler);
   }
 
   #drain(): void {

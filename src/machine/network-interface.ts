@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { ANY_ADDRESS } from '../base/address.js';
 import type { Link } from '../bus/links.js';
+import { checkEthernet, type EthernetSettings } from '../ip/ethernet/settings.js';
 import { checkConditions, MTU, type NetworkConditions, PERFECT_NETWORK } from '../ip/routing/conditions.js';
 import { Counters } from '../ip/routing/counters.js';
 import { localAddresses } from '../ip/sockets/local-addresses.js';
@@ -15,12 +16,16 @@ export interface InterfaceStatus extends InterfaceStatistics {
   conditions: NetworkConditions;
   tracing: boolean;
   captureFile: string | undefined;
+  /** The node's own Ethernet. `ethernet` has its figures while IP-TCP is loaded. */
+  cable: EthernetSettings | undefined;
 }
 
 /** What the interface needs of the machine. */
 export interface InterfaceHost {
   readonly name: string;
   readonly network: Link<IpTcp>;
+  /** The cable that the machine boots with. */
+  readonly ethernet: EthernetSettings | undefined;
   isLoaded(): boolean;
   address(): string;
 }
@@ -31,9 +36,21 @@ export class NetworkInterface {
   #conditions = PERFECT_NETWORK;
   #tracing = false;
   #capture: { file: string; isBegun: boolean } | undefined;
+  #ethernet: EthernetSettings | undefined;
+  #hasHadCable: boolean;
 
   constructor(host: InterfaceHost) {
     this.#host = host;
+    this.#ethernet = host.ethernet;
+    this.#hasHadCable = host.ethernet !== undefined;
+  }
+
+  get ethernet(): EthernetSettings | undefined {
+    return this.#ethernet;
+  }
+
+  get hasHadCable(): boolean {
+    return this.#hasHadCable;
   }
 
   async status(): Promise<InterfaceStatus> {
@@ -46,6 +63,7 @@ export class NetworkInterface {
       conditions: this.#conditions,
       tracing: this.#tracing,
       captureFile: this.#capture?.file,
+      cable: this.#ethernet,
       ...((await this.#network?.interfaceStatistics()) ?? {
         counters: new Counters(),
         connections: 0,
@@ -53,6 +71,19 @@ export class NetworkInterface {
         busy: 0,
       }),
     };
+  }
+
+  /** If the new cable cannot be had, the old one is connected again. */
+  async setEthernet(given: EthernetSettings | undefined): Promise<void> {
+    const ethernet = given && checkEthernet(given);
+    try {
+      await this.#network?.setEthernet(ethernet);
+    } catch (error) {
+      await this.#network?.setEthernet(this.#ethernet);
+      throw error;
+    }
+    this.#ethernet = ethernet;
+    this.#hasHadCable ||= ethernet !== undefined;
   }
 
   async setUp(up: boolean): Promise<void> {
@@ -99,6 +130,7 @@ export class NetworkInterface {
       network.setCapture(this.#capture?.file, this.#capture?.isBegun),
     ]);
     if (this.#capture) this.#capture.isBegun = true;
+    if (this.#ethernet) await network.setEthernet(this.#ethernet);
   }
 
   get #network(): Link<IpTcp> | undefined {

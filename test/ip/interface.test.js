@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test, vi } from 'vitest';
-import { Cable, PERFECT_NETWORK } from '#src/ip/routing/conditions.js';
+import { ModelledNetwork, PERFECT_NETWORK } from '#src/ip/routing/conditions.js';
 import { rawCall, rawSuccess, tcpPeer, udpPeer } from '../support/raw-rpc.js';
 import { PROGRAM, sampleNode, slotsInUse } from '../support/sample-module.js';
 
@@ -52,8 +52,8 @@ test('total loss stops UDP and spares TCP; total duplication doubles each way; n
 
 test('a seed fixes which datagrams are lost, at the rate asked for', () => {
   const fates = (seed) => {
-    const cable = new Cable({ ...PERFECT_NETWORK, loss: 0.05, duplicate: 0.01, seed });
-    return Array.from({ length: 100_000 }, () => cable.copies());
+    const model = new ModelledNetwork({ ...PERFECT_NETWORK, loss: 0.05, duplicate: 0.01, seed });
+    return Array.from({ length: 100_000 }, () => model.copies());
   };
   const share = (copies) => fates(1).filter((fate) => fate === copies).length / 100_000;
   expect(share(0)).toBeCloseTo(0.05, 2);
@@ -66,10 +66,10 @@ test('packets queue for the bandwidth, frame by frame, and then take the delay',
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   // 1,480 bytes fill one frame, which takes 1,538 bytes of the cable's time.
-  const cable = new Cable({ ...PERFECT_NETWORK, bandwidth: 1538 * 8 * 100, delay: 20 });
+  const model = new ModelledNetwork({ ...PERFECT_NETWORK, bandwidth: 1538 * 8 * 100, delay: 20 });
   const arrivals = [];
   const start = performance.now();
-  for (const bytes of [1480, 2960]) cable.carry(bytes, () => arrivals.push(performance.now() - start));
+  for (const bytes of [1480, 2960]) model.carry(bytes, () => arrivals.push(performance.now() - start));
   vi.runAllTimers();
   expect(arrivals).toEqual([30, 50]);
 });

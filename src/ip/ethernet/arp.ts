@@ -159,14 +159,14 @@ export class Arp {
   #receive(payload: Buffer): void {
     const { subnet, counters, log } = this.#station;
     const packet = decodeArp(payload);
-    if (!packet || isGroup(packet.senderHardware)) return counters.drop('malformed');
+    if (!packet || isGroup(packet.senderHardware)) return void counters.drop('malformed');
     const { operation, senderHardware, senderAddress, targetAddress } = packet;
     if (senderAddress === subnet.address) {
       const message = `${formatHardware(senderHardware)} on the cable claims our address, ${formatAddress(senderAddress)}. Give one of the two another address`;
       log({ level: 'warn', event: 'ethernet', message });
     }
     // A machine that is checking whether an address is free has none of its own yet (RFC 5227 section 2.1.1).
-    if (senderAddress !== 0 && !subnet.isNeighbour(senderAddress)) return counters.drop('source');
+    if (senderAddress !== 0 && !subnet.isNeighbour(senderAddress)) return void counters.drop('source');
     const isForUs = targetAddress === subnet.address;
     const isWanted = isForUs || this.#table.has(senderAddress) || this.#unresolved.has(senderAddress);
     if (isForUs && operation === REQUEST) this.#send(REPLY, senderHardware, senderAddress, senderHardware);

@@ -62,10 +62,10 @@ export class Ethernet {
     const counters = this.#counters;
     counters.framesIn++;
     counters.bytesIn += frame.length;
-    if (frame.length < ETHERNET_HEADER) return counters.drop('malformed');
+    if (frame.length < ETHERNET_HEADER) return void counters.drop('malformed');
     const destination = readHardware(frame, 0);
     const source = readHardware(frame, HARDWARE_BYTES);
-    if (isGroup(source) || source === this.hardware) return counters.drop('source');
+    if (isGroup(source) || source === this.hardware) return void counters.drop('source');
     const isBroadcast = destination === BROADCAST_HARDWARE;
     const handler = this.#handlers.get(frame.readUInt16BE(2 * HARDWARE_BYTES));
     if (handler && (isBroadcast || destination === this.hardware)) {

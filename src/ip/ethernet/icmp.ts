@@ -59,8 +59,8 @@ export class Icmp {
   receive({ source, payload }: IpPacket): void {
     const { counters, subnet } = this.#station;
     const message = joinPieces(payload);
-    if (message.length < ICMP_HEADER) return counters.drop('malformed');
-    if (checksum([message]) !== 0) return counters.drop('checksum');
+    if (message.length < ICMP_HEADER) return void counters.drop('malformed');
+    if (checksum([message]) !== 0) return void counters.drop('checksum');
     const type = message[0];
     const word = message.readUInt32BE(4);
     const data = message.subarray(ICMP_HEADER);
@@ -89,8 +89,9 @@ export class Icmp {
   #receiveUnreachable(peer: number, data: Buffer): void {
     const { counters, subnet } = this.#station;
     const header = ipHeaderOf(data);
-    if (!header || data.length < header.length + QUOTED_BYTES) return counters.drop('malformed');
-    if (header.readUInt32BE(12) !== subnet.address || header.readUInt32BE(16) !== peer) return counters.drop('source');
+    if (!header || data.length < header.length + QUOTED_BYTES) return void counters.drop('malformed');
+    if (header.readUInt32BE(12) !== subnet.address || header.readUInt32BE(16) !== peer)
+      return void counters.drop('source');
     this.onRefusal({ protocol: header[9] as number, peer, quoted: data.subarray(header.length) });
   }
 

@@ -157,8 +157,9 @@ export class EthernetInterface {
   #carry(frame: Buffer, arrive: (frame: Buffer) => void): void {
     const model = this.#model;
     const copies = this.#context.router.isUp ? (model?.copies() ?? 1) : 0;
-    if (copies === 0 || (model?.packetsInFlight ?? 0) >= MAX_MODELLED_FRAMES) return this.#counters.drop('conditions');
-    if (!model) return arrive(frame);
+    if (copies === 0 || (model?.packetsInFlight ?? 0) >= MAX_MODELLED_FRAMES)
+      return void this.#counters.drop('conditions');
+    if (!model) return void arrive(frame);
     // The model may deliver a waiting frame while the stack is sending, and the stack cannot take one then.
     for (let copy = 0; copy < copies; copy++) model.carryFrame(frame.length, () => queueMicrotask(() => arrive(frame)));
   }

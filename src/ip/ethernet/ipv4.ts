@@ -50,7 +50,7 @@ export class Ipv4 {
   send(destination: number, protocol: number, payload: Pieces, hardware?: number): void {
     const length = lengthOf(payload);
     this.#identification = (this.#identification + 1) & 0xffff;
-    if (destination === this.#station.subnet.address) return this.#sendToSelf(protocol, Buffer.concat(payload));
+    if (destination === this.#station.subnet.address) return void this.#sendToSelf(protocol, Buffer.concat(payload));
     for (let offset = 0; offset < length; offset += FRAGMENT_PAYLOAD) {
       const size = Math.min(length - offset, FRAGMENT_PAYLOAD);
       const frame = newFrame(IP_HEADER + size);
@@ -98,8 +98,8 @@ export class Ipv4 {
     const { subnet, counters } = this.#station;
     const header = ipHeaderOf(bytes);
     const length = header?.readUInt16BE(2) ?? 0;
-    if (!header || length < header.length || length > bytes.length) return counters.drop('malformed');
-    if (checksum([header]) !== 0) return counters.drop('checksum');
+    if (!header || length < header.length || length > bytes.length) return void counters.drop('malformed');
+    if (checksum([header]) !== 0) return void counters.drop('checksum');
     const source = header.readUInt32BE(12);
     const destination = header.readUInt32BE(16);
     const isForAll = destination !== subnet.address;
@@ -107,7 +107,7 @@ export class Ipv4 {
       counters.ignored++;
       return;
     }
-    if (source !== 0 && !subnet.isNeighbour(source)) return this.#refuse(source);
+    if (source !== 0 && !subnet.isNeighbour(source)) return void this.#refuse(source);
     // Some boot PROMs never answer ARP, and expect the server to remember where they called from.
     if (source !== 0) this.#arp.learn(source, hardware);
     const payload = this.#payloadOf(header, bytes.subarray(header.length, length));

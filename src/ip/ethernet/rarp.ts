@@ -21,7 +21,7 @@ export class Rarp {
   #receive(payload: Buffer, source: number): void {
     const { subnet, counters } = this.#station;
     const request = decodeArp(payload);
-    if (!request) return counters.drop('malformed');
+    if (!request) return void counters.drop('malformed');
     const { operation, targetHardware } = request;
     const targetAddress = operation === REQUEST ? this.resolve?.(targetHardware) : undefined;
     if (targetAddress === undefined) {

@@ -92,7 +92,7 @@ export class Reassembly {
     const now = this.#station.clock.now();
     for (const [key, datagram] of this.#datagrams) {
       const left = datagram.startedAt + TIMEOUT_MS - now;
-      if (left > 0) return this.#timer.set(left);
+      if (left > 0) return void this.#timer.set(left);
       this.#abandon(key, datagram);
     }
   }

@@ -52,9 +52,13 @@ export class Stack {
   }
 
   #deliver(packet: IpPacket): void {
-    if (packet.protocol === PROTOCOL.tcp) return this.tcp.receive(packet);
-    if (packet.protocol === PROTOCOL.udp) return this.udp.receive(packet);
-    if (packet.protocol === PROTOCOL.icmp) return this.icmp.receive(packet);
+    if (packet.protocol === PROTOCOL.tcp) this.tcp.receive(packet);
+    else if (packet.protocol === PROTOCOL.udp) this.udp.receive(packet);
+    else if (packet.protocol === PROTOCOL.icmp) this.icmp.receive(packet);
+    else this.#refuse(packet);
+  }
+
+  #refuse(packet: IpPacket): void {
     this.station.counters.ignored++;
     this.icmp.refuse(packet, UNREACHABLE.protocol);
   }

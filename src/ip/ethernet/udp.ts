@@ -65,10 +65,10 @@ export class Udp {
     const { source, destination, isBroadcast, payload } = packet;
     const header = payload[0] as Buffer;
     const length = header.length < UDP_HEADER ? 0 : header.readUInt16BE(4);
-    if (length < UDP_HEADER || length > lengthOf(payload)) return counters.drop('malformed');
+    if (length < UDP_HEADER || length > lengthOf(payload)) return void counters.drop('malformed');
     const isSummed = header.readUInt16BE(6) !== 0;
     if (isSummed && transportChecksum(source, destination, PROTOCOL.udp, slicePieces(payload, 0, length)) !== 0) {
-      return counters.drop('checksum');
+      return void counters.drop('checksum');
     }
     const port = header.readUInt16BE(0);
     const binding = this.#bindings.get(header.readUInt16BE(2));

@@ -23,6 +23,7 @@ import type { Endpoint } from './endpoint.js';
 import { CALL_ALLOWANCE, LEAST_CALL_CHARGE, SEND_ALLOWANCE, SHARE } from './limits.js';
 import { copyPieces, lengthOf, type Pieces } from './pieces.js';
 import { MARK_BYTES } from './record-marking.js';
+import { OwnEthernet } from './service-network.js';
 
 export interface ClientActivity {
   address: string;
@@ -51,6 +52,7 @@ export class Router {
   readonly pool: Pool;
   readonly log: Log;
   readonly counters = new Counters();
+  readonly ownEthernet = new OwnEthernet();
   readonly taps = new Set<Tap>();
   /** Whether calls from others are taken. A halting node takes none, and still answers those that it has. */
   takesCalls = true;

@@ -14,6 +14,7 @@ import {
   yesOrNo,
 } from '../define.js';
 import { labelled } from '../layout.js';
+import { ethernetCommands, ethernetLines } from './ethernet.js';
 
 /** A number, then one of the units, which multiplies it. Zero needs no unit. */
 function quantity(expects: string, units: Record<string, number>): ArgumentType<number> {
@@ -55,10 +56,14 @@ const showNetwork = defineCommand({
   name: 'Show Network',
   summary: 'Shows the network interface and its counters.',
   description: `A packet here is one RPC message, over UDP or TCP. Drops are packets lost to a full pool, to a disabled
-    interface or to Set Network. Errors are packets that were not RPC or broke a limit, and sends that failed.`,
+    interface or to Set Network. Errors are packets that were not RPC or broke a limit, and sends that failed.
+    With a cable, it also shows the frames, why any were dropped, and the ARP table.`,
   examples: ['Show Network'],
   run: async (_args, { machine }) => ({ ...(await machine.network.status()), ports: machine.ports.status }),
-  show: ({ name, up, addresses, mtu, ports, conditions, counters, connections, captureFile }, columns): Line[] => [
+  show: (
+    { name, up, addresses, mtu, ports, conditions, counters, connections, captureFile, cable, ethernet },
+    columns,
+  ): Line[] => [
     styled('heading', `${name} is ${up ? 'up' : 'down'}`),
     ...labelled(columns, {
       Addresses: addresses.join(', '),
@@ -71,6 +76,7 @@ const showNetwork = defineCommand({
       TCP: count(connections, 'connection'),
       Capture: captureFile,
     }),
+    ...(cable ? ['', ...ethernetLines(cable, ethernet, columns)] : []),
   ],
 });
 
@@ -89,7 +95,8 @@ const setNetwork = defineCommand({
   name: 'Set Network',
   summary: 'Makes the network lossy or slow, to try clients.',
   description: `The conditions apply to RPC packets in both directions, and those not named stay as they are. Loss and
-    duplication touch only UDP, since TCP would mend them. A world does not keep them.`,
+    duplication touch only UDP, since TCP would mend them. On a cable they apply to every frame to and from
+    the node, TCP's too. A world does not keep them.`,
   examples: ['Set Network :Loss 5% :Duplicate 1% :Delay 20 :Bandwidth 10M :Seed 1', 'Set Network :Reset Yes'],
   keywords: {
     loss: { type: share, help: 'The share of datagrams that are lost.' },
@@ -132,8 +139,9 @@ export const networkCommands: Command[] = [
     'Disable Network',
     false,
     'Stops traffic, as if the cable were pulled.',
-    'Datagrams are dropped and TCP connections wait, until Enable Network. The ports stay taken.',
+    "Datagrams and a cable's frames are dropped and TCP connections wait, until Enable Network. The ports stay taken.",
   ),
   setNetwork,
+  ...ethernetCommands,
   traceRpc,
 ];

@@ -53,7 +53,7 @@ export class UnixCable implements Cable {
   #accept(socket: Socket): void {
     socket.on('error', () => undefined);
     if (this.#sockets.size >= MAX_MACHINES)
-      return this.#expel(socket, `the cable has its limit of ${MAX_MACHINES} machines`);
+      return void this.#expel(socket, `the cable has its limit of ${MAX_MACHINES} machines`);
     this.#sockets.add(socket);
     const reader = new FrameReader((frame) => this.#receive(frame, socket));
     socket.on('data', (chunk: Buffer) => {
@@ -77,10 +77,10 @@ export class UnixCable implements Cable {
 
   #receive(frame: Buffer, from: Socket): void {
     const node = this.#node;
-    if (frame.length < ETHERNET_HEADER) return node.receive(frame);
+    if (frame.length < ETHERNET_HEADER) return void node.receive(frame);
     const destination = readHardware(frame, 0);
     const source = readHardware(frame, HARDWARE_BYTES);
-    if (isGroup(source) || source === node.hardware) return node.receive(frame);
+    if (isGroup(source) || source === node.hardware) return void node.receive(frame);
     if (this.#learned.size >= MAX_LEARNED && !this.#learned.has(source)) this.#learned.clear();
     this.#learned.set(source, from);
     if (destination !== node.hardware) this.#forward(frame, destination, from);
@@ -94,7 +94,7 @@ export class UnixCable implements Cable {
   }
 
   #write(socket: Socket, frame: Buffer): void {
-    if (socket.writableLength > MAX_UNSENT_BYTES) return this.#node.counters.drop('overflow');
+    if (socket.writableLength > MAX_UNSENT_BYTES) return void this.#node.counters.drop('overflow');
     if (!socket.writableCorked) {
       socket.cork();
       process.nextTick(() => socket.uncork());

@@ -82,7 +82,7 @@ export class Handshake {
   }
 
   #retry(): void {
-    if (++this.#tries === SYN_TRIES) return this.fail('ETIMEDOUT');
+    if (++this.#tries === SYN_TRIES) return void this.fail('ETIMEDOUT');
     this.path.station.counters.retransmissions++;
     this.#roundTrip.backOff();
     this.#sendSyn();

@@ -240,7 +240,7 @@ export class Sender {
 
   #onTimer(): void {
     if (this.#scoreboard.count > 0 && this.#tailProbeDelay !== undefined) this.#probeTail();
-    else if (++this.#silentTimeouts > MAX_SILENT_TIMEOUTS) return this.#output.giveUp();
+    else if (++this.#silentTimeouts > MAX_SILENT_TIMEOUTS) return void this.#output.giveUp();
     else if (this.#scoreboard.count > 0) this.#timeOut();
     else this.#probePeer();
     this.#setTimer();

@@ -59,19 +59,19 @@ export class Tcp {
 
   receive({ source, destination, isBroadcast, payload }: IpPacket): void {
     const { counters } = this.#station;
-    if (isBroadcast || source === 0) return counters.drop('source');
+    if (isBroadcast || source === 0) return void counters.drop('source');
     const segment = decodeSegment(joinPieces(payload));
-    if (!segment) return counters.drop('malformed');
-    if (transportChecksum(source, destination, PROTOCOL.tcp, payload) !== 0) return counters.drop('checksum');
+    if (!segment) return void counters.drop('malformed');
+    if (transportChecksum(source, destination, PROTOCOL.tcp, payload) !== 0) return void counters.drop('checksum');
     const key = keyOf(segment.destinationPort, source, segment.sourcePort);
     const isOpening = (segment.flags & (SYN | ACK | RST | FIN)) === SYN;
     const connection = this.#open.get(key);
     // RFC 1122 section 4.2.2.13. The random sequence numbers keep old segments out of the new connection.
     if (isOpening && connection?.isInTimeWait) connection.reset();
     const known = this.#open.get(key) ?? this.#incoming.get(key) ?? this.#outgoing.get(key);
-    if (known) return known.receive(segment);
+    if (known) return void known.receive(segment);
     const path = this.#pathTo(segment.destinationPort, source, segment.sourcePort);
-    if (isOpening && this.#listeners.has(path.localPort)) return this.#answerSyn(path, segment);
+    if (isOpening && this.#listeners.has(path.localPort)) return void this.#answerSyn(path, segment);
     counters.drop('closedPort');
     if (!(segment.flags & RST)) path.send(resetFor(segment), []);
   }
@@ -110,7 +110,7 @@ export class Tcp {
     if (this.#incoming.size >= MAX_HALF_OPEN) this.#incoming.values().next().value?.fail('ENOBUFS');
     const opened = (connection: Connection): void => {
       const accept = this.#listeners.get(path.localPort);
-      if (accept && this.#makeRoom()) return accept(connection);
+      if (accept && this.#makeRoom()) return void accept(connection);
       counters.drop(accept ? 'overflow' : 'closedPort');
       connection.reset();
     };
