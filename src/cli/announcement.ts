@@ -1,7 +1,8 @@
 /** What `serve` prints once it is serving: what, to whom, and a mount command that works. */
 import { ANY_ADDRESS, addressNumber, isLoopback, LOOPBACK, parseAddress } from '../base/address.js';
-import { textToBytes } from '../base/bytes.js';
+import { percentEncoded, shellWord } from '../base/quoting.js';
 import { printable } from '../base/text.js';
+import { addressOnCable, CABLE_PORTS } from '../ip/ethernet/settings.js';
 import { localAddresses } from '../ip/sockets/local-addresses.js';
 import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
@@ -16,12 +17,15 @@ interface AnnouncedExport {
   name: string;
   hosts: string[];
   forOtherHosts: boolean;
-  /** Undefined, like `url`, where no host can be let in. */
+  /** Undefined where no host can be let in. */
   mount: string | undefined;
+  /** Undefined then too, and where only machines on the cable are. */
   url: string | undefined;
 }
 
 export interface Announcement extends Omit<PortStatus, 'unregistered'> {
+  /** The node's address on its own Ethernet, if it has one. */
+  cableAddress: string | undefined;
   exports: AnnouncedExport[];
   services: ServiceNews[];
 }
@@ -36,7 +40,8 @@ export async function announcement(machine: Machine): Promise<Announcement> {
     rules.push(rule);
   }
   const exports = [...byName].map(([name, rules]) => announcedExport(machine, name, rules, own));
-  return { address, portmapPort, nfsPort, situation, exports, services: await machine.services.news() };
+  const cableAddress = machine.network.ethernet && addressOnCable(machine.network.ethernet);
+  return { address, portmapPort, nfsPort, situation, cableAddress, exports, services: await machine.services.news() };
 }
 
 function announcedExport(machine: Machine, name: string, rules: ExportRule[], own: string[]): AnnouncedExport {
@@ -47,6 +52,10 @@ function announcedExport(machine: Machine, name: string, rules: ExportRule[], ow
   const known = { directory: (rules[0] as ExportRule).directory, name, hosts: rules.map(formatRule), forOtherHosts };
   const [first] = [...others, ...usable];
   if (!first) return { ...known, mount: undefined, url: undefined };
+  if (forOtherHosts && machine.network.ethernet) {
+    const remote = shellWord(`${addressOnCable(machine.network.ethernet)}:${name}`);
+    return { ...known, mount: `mount -t nfs -o vers=3 ${remote} /mnt`, url: undefined };
+  }
   const client = machine.settings.findHost(first.hosts)?.address ?? first.hosts;
   const server = address === ANY_ADDRESS && !namesOtherHosts(usable) ? LOOPBACK : nearestAddress(own, client);
   const isFound = isListed(machine, 'NFS') && isListed(machine, 'MOUNT');
@@ -78,21 +87,6 @@ function isListed({ ports: { status, programs } }: Machine, program: string): bo
   );
 }
 
-function escapeBytes(text: string, unsafe: RegExp, prefix: string): string {
-  const escaped = (byte: string): string => prefix + byte.charCodeAt(0).toString(16).padStart(2, '0');
-  return textToBytes(text).toString('latin1').replace(unsafe, escaped);
-}
-
-function percentEncoded(path: string): string {
-  return escapeBytes(path, /[^\w./-]/g, '%');
-}
-
-function shellWord(text: string): string {
-  if (/^[\w@%+=:,./-]+$/.test(text)) return text;
-  if (printable(text) === text) return `'${text.replaceAll("'", `'\\''`)}'`;
-  return `$'${escapeBytes(text, /[^\w:./-]/g, '\\x')}'`;
-}
-
 const PORT_NOTES: Record<PortStatus['situation'], string> = {
   own: '',
   system: "It is registered with this machine's rpcbind.",
@@ -100,16 +94,19 @@ const PORT_NOTES: Record<PortStatus['situation'], string> = {
 };
 
 export function announcementLines(news: Announcement): Line[] {
-  const { address, nfsPort, portmapPort, situation, exports, services } = news;
+  const { address, nfsPort, portmapPort, situation, cableAddress, exports, services } = news;
   const where = address === ANY_ADDRESS ? 'every address' : address;
+  const ports = (nfs: number | undefined, portmap: number): string => `port ${nfs}; portmapper at port ${portmap}.`;
+  const onHost = `${where}, ${ports(nfsPort, portmapPort)}`;
+  const onCable = `${cableAddress} on the cable, ${ports(CABLE_PORTS.nfsPort, CABLE_PORTS.portmapPort)}`;
   const notes = [
-    PORT_NOTES[situation],
+    cableAddress ? `On this machine, only at ${onHost}` : PORT_NOTES[situation],
     ...services.flatMap(({ lines }) => lines.map(printable)),
     exports.length === 0 ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.' : '',
   ];
   const isLocal = exports.some(({ mount }) => mount) && !exports.some(({ forOtherHosts }) => forOtherHosts);
   return [
-    styled('heading', `Serving NFS 2 and 3 at ${where}, port ${nfsPort}; portmapper at port ${portmapPort}.`),
+    styled('heading', `Serving NFS 2 and 3 at ${cableAddress ? onCable : onHost}`),
     ...notes.filter(Boolean),
     ...exports.flatMap(exportLines),
     '',
@@ -120,5 +117,5 @@ export function announcementLines(news: Announcement): Line[] {
 function exportLines({ directory, name, hosts, mount, url }: AnnouncedExport): Line[] {
   const title = printable(`${directory} ${hosts.join(' ')}`);
   if (!mount) return ['', title, styled('bad', `  No host can mount ${printable(name)}: lispm has no IPv6.`)];
-  return ['', title, styled('good', `  sudo ${mount}`), styled('good', `  lispm ls ${url}`)];
+  return ['', title, styled('good', `  sudo ${mount}`), ...(url ? [styled('good', `  lispm ls ${url}`)] : [])];
 }

@@ -51,7 +51,7 @@ function checkFlags(flags: ServeFlags): void {
 function rulesFor(directory: string, flags: ServeFlags): ExportRule[] {
   const { allow, address, readOnly, noRootSquash, allSquash, as, async } = flags;
   // A call from this machine to one of its own addresses comes from that address, not from loopback.
-  const isOwnAddress = address !== undefined && ![ANY_ADDRESS, '*', 'localhost'].includes(address);
+  const isOwnAddress = !flags.ethernet && address !== undefined && ![ANY_ADDRESS, '*', 'localhost'].includes(address);
   const itself = isOwnAddress && !address.startsWith('127.') ? [address] : undefined;
   const identity: ExportRequest = allSquash
     ? { squash: 'all', anonUid: allSquash.uid, anonGid: allSquash.gid }

@@ -41,8 +41,8 @@ export class Session {
 
   /** Boots, does the work, and halts whatever happens. A failure of the work comes before one of the halt. */
   async run(options: MachineOptions, systems: string[], work: (machine: Machine) => Promise<void>): Promise<void> {
-    const { namespace, host, address, portmapPort, nfsPort, state, exports: exportsFile } = this.flags;
-    const common = { namespace, host, address, portmapPort, nfsPort, state, exportsFile };
+    const { namespace, host, address, ethernet, portmapPort, nfsPort, state, exports: exportsFile } = this.flags;
+    const common = { namespace, host, address, ethernet, portmapPort, nfsPort, state, exportsFile };
     this.booted = Machine.boot({ ...common, ...options }, systems, (machine) => this.observe(machine));
     const machine = await this.booted;
     void machine.halted.then(() => this.end());

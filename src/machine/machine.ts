@@ -6,6 +6,7 @@ import { type Log, type LogEntry, limitFloods } from '../base/log.js';
 import { createBusMemory, openPool, type ThreadId } from '../bus/bus.js';
 import { type Link, notLoaded, Switchboard, unlessDead } from '../bus/links.js';
 import { Files } from '../files/files.js';
+import type { EthernetSettings } from '../ip/ethernet/settings.js';
 import type { IpTcp } from '../ip/system.js';
 import { NamespaceError } from '../namespace/error.js';
 import type { Namespace } from '../namespace/namespace.js';
@@ -82,12 +83,14 @@ export class Machine {
     this.halted = new Promise((resolve) => {
       this.#onHalted = resolve;
     });
-    this.ports = new Ports(configuration, network, switchboard.link<Portmapper>('rpc'), this.log);
+    const portmapper = switchboard.link<Portmapper>('rpc');
+    this.ports = new Ports(configuration, network, portmapper, this.log, () => this.network.ethernet);
     this.network = new NetworkInterface({
       name: MACHINE_TYPES[this.type].interfaceName,
       network,
       isLoaded: () => this.#started.has('ip-tcp'),
       address: () => this.address,
+      ethernet: configuration.ethernet,
     });
     this.packetPort = new PacketPort({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
     this.packetPort.open();
@@ -218,6 +221,12 @@ export class Machine {
     });
   }
 
+  /** Connects the node's own Ethernet, or disconnects it. Putting the exports in force again moves the host's sockets. */
+  async setEthernet(ethernet: EthernetSettings | undefined): Promise<void> {
+    await this.setExports((rules) => this.network.setEthernet(ethernet).then(() => rules));
+    await this.ports.announce();
+  }
+
   /** What SIGHUP does. */
   async reread(): Promise<void> {
     try {
@@ -233,7 +242,7 @@ export class Machine {
 
   /** What Save World would write now. */
   get world(): World {
-    const { site, address } = this.configuration;
+    const { site } = this.configuration;
     const namespace = this.namespace.print({ secrets: false });
     return {
       machine: this.type,
@@ -242,7 +251,8 @@ export class Machine {
       variables: this.variables.values,
       exports: this.#exports,
       site,
-      address,
+      address: this.#fixedAddress,
+      ethernet: this.network.ethernet,
     };
   }
 
@@ -281,8 +291,13 @@ export class Machine {
     });
   }
 
+  /** Exports that were meant for a cable are never offered to the host's networks, even after it has gone. */
+  get #fixedAddress(): string | undefined {
+    return this.network.hasHadCable ? LOOPBACK : this.configuration.address;
+  }
+
   #addressFor(rules: readonly ExportRule[]): string {
-    return this.configuration.address ?? (namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
+    return this.#fixedAddress ?? (namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
   }
 
   async #sendExports(rules: readonly ExportRule[], lenient: boolean): Promise<void> {

@@ -2,9 +2,10 @@
 import { lookup } from 'node:dns/promises';
 import { homedir, hostname } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
-import { ANY_ADDRESS, parseAddress } from '../base/address.js';
+import { ANY_ADDRESS, LOOPBACK, parseAddress } from '../base/address.js';
 import { LispmError } from '../base/errors.js';
 import { readTextFile } from '../base/text.js';
+import { chooseEthernet, type EthernetSettings } from '../ip/ethernet/settings.js';
 import { Namespace } from '../namespace/namespace.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import type { PortOptions } from './ports.js';
@@ -28,8 +29,13 @@ export interface MachineOptions extends PortOptions, SiteOptions {
   readonly namespace?: string | undefined;
   /** This node's name. The default is this machine's. */
   readonly host?: string | undefined;
-  /** The address to listen at. The default is loopback, or every address once an export names another host. */
+  /**
+   * The address to listen at. The default is loopback, or every address once an export names another host.
+   * With `ethernet` it is the node's address on the cable, as `ADDRESS/PREFIX`.
+   */
   readonly address?: string | undefined;
+  /** A cable to emulated machines: `udp:LOCALPORT:HOST:PORT` or `unix:PATH`. The host's sockets then stay on loopback. */
+  readonly ethernet?: string | undefined;
   /** The state folder. The default is `$XDG_STATE_HOME/lispm`. */
   readonly state?: string | undefined;
   /** An exports file or a folder of them, or a list of those. */
@@ -46,6 +52,7 @@ export interface Configuration extends PortOptions {
   readonly namespace: Namespace;
   readonly host: string;
   readonly address: string | undefined;
+  readonly ethernet: EthernetSettings | undefined;
   readonly user: Account | undefined;
   readonly stateDirectory: string;
   readonly exportsFiles: readonly string[];
@@ -66,7 +73,8 @@ export async function configure(options: MachineOptions): Promise<Configuration>
     const [saved, asked] = [MACHINE_TYPES[world.machine].name, MACHINE_TYPES[type].name];
     throw new LispmError('EWORLD', `The world ${worldFile} is for a ${saved}, and cannot boot on a ${asked}.`);
   }
-  const address = options.address ?? world.address;
+  const ethernet = chooseEthernet(options, world.ethernet);
+  const address = ethernet ? LOOPBACK : (options.address ?? world.address);
   const nisSource = options.nisSource ?? world.site.nisSource;
   const user = options.user === undefined ? undefined : findAccount(options.user);
   const isAnother = user && user.uid !== process.geteuid?.();
@@ -77,6 +85,7 @@ export async function configure(options: MachineOptions): Promise<Configuration>
     namespace: await loadNamespace(options.namespace, world),
     host: options.host ?? hostname().replace(/\..*/, '').toUpperCase(),
     address: address === undefined ? undefined : await listeningAddress(address),
+    ethernet,
     portmapPort: checkPort('portmapper', options.portmapPort),
     nfsPort: checkPort('NFS', options.nfsPort),
     user,

@@ -4,12 +4,13 @@ import type { Log } from '../base/log.js';
 import { Serial } from '../base/serial.js';
 import type { RpcThreadId } from '../bus/bus.js';
 import { type Link, unlessDead } from '../bus/links.js';
+import { addressOnCable, CABLE_PORTS, type EthernetSettings } from '../ip/ethernet/settings.js';
 import { isPrivileged } from '../ip/sockets/kept-sockets.js';
 import { listenError } from '../ip/sockets/listening-port.js';
 import type { IpTcp } from '../ip/system.js';
 import type { ServedProgram } from '../rpc/packet-port.js';
 import { PORTMAP_PORT } from '../rpc/portmap/protocol.js';
-import type { OfferedProgram, Portmapper, RoutedProgram } from '../rpc/portmap/system.js';
+import type { CableOffers, OfferedProgram, Portmapper, RoutedProgram } from '../rpc/portmap/system.js';
 
 export const NFS_PORT = 2049;
 
@@ -36,16 +37,24 @@ export class Ports {
   readonly #network: Link<IpTcp>;
   readonly #portmapper: Link<Portmapper>;
   readonly #log: Log;
+  readonly #ethernet: () => EthernetSettings | undefined;
   readonly #programs = new Map<RpcThreadId, ServedProgram[]>();
   readonly #servedByAnother = new Map<number, boolean>();
   readonly #serial = new Serial();
   #status: PortStatus | undefined;
 
-  constructor(options: PortOptions, network: Link<IpTcp>, portmapper: Link<Portmapper>, log: Log) {
+  constructor(
+    options: PortOptions,
+    network: Link<IpTcp>,
+    portmapper: Link<Portmapper>,
+    log: Log,
+    ethernet: () => EthernetSettings | undefined,
+  ) {
     this.#options = options;
     this.#network = network;
     this.#portmapper = portmapper;
     this.#log = log;
+    this.#ethernet = ethernet;
   }
 
   /** Undefined until RPC and IP-TCP are both loaded. */
@@ -71,6 +80,8 @@ export class Ports {
 
   /** The first answer stands, so that a restarted thread serves what it served before. */
   async isServedByAnother(program: number): Promise<boolean> {
+    // Machines on a cable cannot reach the host's own servers.
+    if (this.#ethernet()) return false;
     const askSystem = this.#options.portmapPort === undefined;
     const answer = this.#servedByAnother.get(program) ?? (await this.#portmapper.isServedByAnother(program, askSystem));
     this.#servedByAnother.set(program, answer);
@@ -130,7 +141,7 @@ export class Ports {
       const offers = this.#offers(status);
       try {
         await this.#portmapper.routePrograms(this.programs);
-        await this.#portmapper.listPrograms(offers);
+        await this.#portmapper.listPrograms(offers, this.#cableOffers(status));
         if (status.situation === 'system') await this.#register(status, offers);
       } catch (error) {
         unlessDead(error);
@@ -162,6 +173,14 @@ export class Ports {
       return port === undefined ? [] : [{ ...program, port }];
     });
     return offers.sort((a, b) => a.number - b.number || a.version - b.version);
+  }
+
+  #cableOffers(status: PortStatus): CableOffers | undefined {
+    const ethernet = this.#ethernet();
+    const nfsPort = status.nfsPort && CABLE_PORTS.nfsPort;
+    return (
+      ethernet && { address: addressOnCable(ethernet), programs: this.#offers({ ...status, ...CABLE_PORTS, nfsPort }) }
+    );
   }
 
   async #register(status: PortStatus, offers: OfferedProgram[]): Promise<void> {

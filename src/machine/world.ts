@@ -12,6 +12,7 @@ import { bytesToText, textToBytes } from '../base/bytes.js';
 import { errorMessage, LispmError } from '../base/errors.js';
 import { packageFile } from '../base/package.js';
 import { readLimitedFile } from '../base/text.js';
+import { checkEthernet, type EthernetSettings } from '../ip/ethernet/settings.js';
 import { Namespace } from '../namespace/namespace.js';
 import { Variables, type VariableValues } from '../namespace/variables.js';
 import { checkRule, type ExportRule } from '../nfs/server/exports/rules.js';
@@ -47,6 +48,7 @@ export interface World {
   readonly site: SiteOptions;
   /** The address that the node was told to listen at. Forgetting it could open the node to more hosts. */
   readonly address?: string | undefined;
+  readonly ethernet?: EthernetSettings | undefined;
 }
 
 const packr = new Packr({ useRecords: false, variableMapSize: true, mapsAsObjects: true, structuredClone: false });
@@ -66,7 +68,16 @@ export function findWorld(path: string): string {
 }
 
 /** The same world always gives the same bytes. */
-export function encodeWorld({ machine, systems, namespace, variables, exports, site, address }: World): Buffer {
+export function encodeWorld({
+  machine,
+  systems,
+  namespace,
+  variables,
+  exports,
+  site,
+  address,
+  ethernet,
+}: World): Buffer {
   const stored = {
     machine,
     systems,
@@ -75,7 +86,7 @@ export function encodeWorld({ machine, systems, namespace, variables, exports, s
     // MessagePack text is UTF-8, and a directory's name need not be.
     exports: exports.map((rule) => ({ ...defined(rule), directory: textToBytes(rule.directory) })),
     site: defined(site),
-    ...defined({ address }),
+    ...defined({ address, ethernet }),
   };
   const contents = Buffer.from(packr.pack(stored));
   return Buffer.from(packr.pack({ format: FORMAT, version: WORLD_VERSION, sha256: checksum(contents), contents }));
@@ -124,7 +135,7 @@ export function decodeWorld(bytes: Buffer, path: string): World {
 type StoredWorld = Omit<World, 'exports'> & { exports: (Omit<ExportRule, 'directory'> & { directory: Uint8Array })[] };
 
 /** A right checksum shows that the file is whole, not that lispm wrote it. */
-function checkWorld({ machine, systems, namespace, variables, exports, site, address }: StoredWorld): World {
+function checkWorld({ machine, systems, namespace, variables, exports, site, address, ethernet }: StoredWorld): World {
   if (!Object.hasOwn(MACHINE_TYPES, machine)) throw new Error('its machine type is unknown');
   const texts = [namespace, address ?? '', site.nisDomain ?? '', site.nisSource ?? ''];
   if (texts.some((text) => typeof text !== 'string')) throw new Error('a name in it is not text');
@@ -136,7 +147,7 @@ function checkWorld({ machine, systems, namespace, variables, exports, site, add
     variables: new Variables(variables).values,
     exports: exports.map((rule) => checkRule({ ...rule, directory: bytesToText(rule.directory) })),
     site: defined({ nisDomain: site.nisDomain, nisSource: site.nisSource, time: site.time === true || undefined }),
-    ...defined({ address }),
+    ...defined({ address, ethernet: ethernet && checkEthernet(ethernet) }),
   };
 }
 

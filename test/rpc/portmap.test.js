@@ -48,7 +48,11 @@ test("a module cannot take a system's program, or a version that is served", asy
 test("SET and UNSET from another host are refused, and a user cannot remove root's entry", () => {
   const table = new BindingTable();
   const refusals = [];
-  const [{ handlers }] = portmapServers(table, undefined, (entry) => refusals.push(entry.message));
+  const [{ handlers }] = portmapServers(
+    () => table,
+    undefined,
+    (entry) => refusals.push(entry.message),
+  );
   const [root, user, stranger] = [
     [0x7f000001, 700],
     [0x7f000001, 7000],

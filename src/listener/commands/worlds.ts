@@ -10,7 +10,7 @@ const saveWorld = defineCommand({
   name: 'Save World',
   summary: 'Writes the state of this node to a file.',
   description: `"lispm boot FILE" comes back in that state, and serves again. A world holds the machine type, the loaded
-    systems, the namespace, the variables, the exports, the site's services and any address given with --address. It
+    systems, the namespace, the variables, the exports, the site's services, the cable and any address given with --address. It
     holds no password, hash, key or code. The file is replaced in one step, and only if it is a world itself.`,
   examples: ['Save World site.ilod'],
   positional: { file: { type: localFile, help: 'Where to write it.' } },
@@ -42,7 +42,15 @@ const showWorld = defineCommand({
   ],
 });
 
-function factsOf({ systems, namespace, variables, exports, site, address }: World): Record<string, string | undefined> {
+function factsOf({
+  systems,
+  namespace,
+  variables,
+  exports,
+  site,
+  address,
+  ethernet,
+}: World): Record<string, string | undefined> {
   const classes = Namespace.parse(namespace).objects.map((object) => object.class.toLowerCase());
   const census = [...new Set(classes)].map((kind) => count(classes.filter((each) => each === kind).length, kind));
   const settings = Object.entries(variables).map(([name, value]) => `${name} ${printVariableValue(value)}`);
@@ -52,6 +60,7 @@ function factsOf({ systems, namespace, variables, exports, site, address }: Worl
     Variables: settings.join('\n') || 'as at boot',
     Exports: exports.map((rule) => `${printable(rule.directory)} ${formatRule(rule)}`).join('\n') || 'none',
     Address: address,
+    Ethernet: ethernet && `${ethernet.address} on ${printable(ethernet.cable)}`,
     'NIS domain': site.nisDomain,
     'NIS source': site.nisSource,
     Time: site.time ? 'served' : undefined,

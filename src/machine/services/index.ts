@@ -2,12 +2,14 @@
 import { errorMessage } from '../../base/errors.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { WorkerId } from '../systems.js';
+import { EthernetService } from './ethernet.js';
 import { LockService } from './locks.js';
 import { NisService } from './nis.js';
 import type { Service, ServiceContext, ServiceNews } from './service.js';
 import { TimeService } from './time.js';
 
 const SERVICES = {
+  ethernet: EthernetService,
   time: TimeService,
   nis: NisService,
   locks: LockService,

@@ -1,4 +1,5 @@
 import { ANY_ADDRESS } from '../../base/address.js';
+import { addressOnCable } from '../../ip/ethernet/settings.js';
 import type { LocksApi } from '../../nfs/locks/service.js';
 import type { WorkerId } from '../systems.js';
 import type { Service, ServiceContext } from './service.js';
@@ -15,6 +16,8 @@ export class LockService implements Service {
     const { configuration, ports, link } = this.#context;
     if (id !== 'nfs-server' || !ports.status) return;
     // An address that follows the exports may differ after a restart, and clients still find the same server.
-    await link<LocksApi>(id).openLocks(`${configuration.address ?? ANY_ADDRESS}-${ports.status.nfsPort}`);
+    const onHost = `${configuration.address ?? ANY_ADDRESS}-${ports.status.nfsPort}`;
+    const onCable = configuration.ethernet && `${addressOnCable(configuration.ethernet)}-cable`;
+    await link<LocksApi>(id).openLocks(onCable ?? onHost);
   }
 }

@@ -38,11 +38,11 @@ function addressFor(binding: Binding | undefined, call: Call): string {
   return isEverywhere ? universalAddress(call.localAddress, portOf(binding)) : (binding?.address ?? '');
 }
 
-export function portmapServers(table: BindingTable, forward: Forwarder, log: Log): RemoteServer[] {
+export function portmapServers(tableFor: (call: Call) => BindingTable, forward: Forwarder, log: Log): RemoteServer[] {
   /** The owner is never taken on the caller's word. */
   const change = (action: 'set' | 'unset', binding: Binding, call: Call): boolean => {
     if (isLoopback(call.peer))
-      return table[action]({ ...binding, owner: call.port < FIRST_UNRESERVED_PORT ? SUPERUSER : 'unknown' });
+      return tableFor(call)[action]({ ...binding, owner: call.port < FIRST_UNRESERVED_PORT ? SUPERUSER : 'unknown' });
     const message = `Refused ${call.address} a portmapper ${action.toUpperCase()}: only this machine may change it`;
     log({ level: 'warn', event: 'refusal', message, fields: { host: call.address } });
     return false;
@@ -53,7 +53,7 @@ export function portmapServers(table: BindingTable, forward: Forwarder, log: Log
     request: IndirectCall,
     call: Call,
   ): Promise<{ target: Binding | undefined; values: Uint8Array }> => {
-    const target = table.exact({ ...request, netid: 'udp' });
+    const target = tableFor(call).exact({ ...request, netid: 'udp' });
     const { xid, transport, address, peer, port, localAddress, credential } = call;
     const caller = { xid, transport, address, peer, port, localAddress, credential };
     // A view of the packet would take the whole pool with it to the other thread.
@@ -68,8 +68,8 @@ export function portmapServers(table: BindingTable, forward: Forwarder, log: Log
   const rpcbind = {
     set: (binding: Binding, call: Call) => change('set', binding, call),
     unset: (binding: Binding, call: Call) => change('unset', binding, call),
-    getAddress: (binding: Binding, call: Call) => addressFor(table.nearest(asked(binding, call)), call),
-    dump: () => table.all,
+    getAddress: (binding: Binding, call: Call) => addressFor(tableFor(call).nearest(asked(binding, call)), call),
+    dump: (_: unknown, call: Call) => tableFor(call).all,
     async callIt(request: IndirectCall, call: Call) {
       const { target, values } = await callIt(request, call);
       return { address: addressFor(target, call), values };
@@ -81,9 +81,9 @@ export function portmapServers(table: BindingTable, forward: Forwarder, log: Log
     PORTMAP.server({
       set: (mapping, call) => change('set', bindingOf(mapping), call),
       unset: (mapping, call) => change('unset', { ...bindingOf(mapping), netid: '' }, call),
-      getPort: (mapping) => portOf(table.nearest(bindingOf(mapping))),
-      dump: () =>
-        table.all.flatMap((binding) => {
+      getPort: (mapping, call) => portOf(tableFor(call).nearest(bindingOf(mapping))),
+      dump: (_, call) =>
+        tableFor(call).all.flatMap((binding) => {
           const { program, version, netid } = binding;
           return isInternet(netid) ? [{ program, version, protocol: PROTOCOLS[netid], port: portOf(binding) }] : [];
         }),
@@ -95,10 +95,10 @@ export function portmapServers(table: BindingTable, forward: Forwarder, log: Log
     RPCBIND3.server(rpcbind),
     RPCBIND4.server({
       ...rpcbind,
-      getVersionAddress: (binding, call) => addressFor(table.exact(asked(binding, call)), call),
+      getVersionAddress: (binding, call) => addressFor(tableFor(call).exact(asked(binding, call)), call),
       getAddressList: (binding, call) =>
         (['udp', 'tcp'] as const).flatMap((netid) => {
-          const address = addressFor(table.exact({ ...binding, netid }), call);
+          const address = addressFor(tableFor(call).exact({ ...binding, netid }), call);
           return address ? [{ address, netid, semantics: SEMANTICS[netid], family: 'inet', protocol: netid }] : [];
         }),
     }),

@@ -2,9 +2,10 @@
 import { ANY_ADDRESS } from '../../base/address.js';
 import type { RpcThreadId } from '../../bus/bus.js';
 import type { IpTcp } from '../../ip/system.js';
+import type { Call } from '../call.js';
 import type { PacketPortApi, ServedProgram } from '../packet-port.js';
 import type { SystemContext } from '../system.js';
-import { type Mapping, PORTMAP, PROTOCOLS, parseUniversalAddress, universalAddress } from './protocol.js';
+import { type Binding, type Mapping, PORTMAP, PROTOCOLS, parseUniversalAddress, universalAddress } from './protocol.js';
 import { answers, Registrar } from './registrar.js';
 import { type Forwarder, portmapServers } from './server.js';
 import { BindingTable, SUPERUSER } from './table.js';
@@ -17,9 +18,18 @@ export interface OfferedProgram extends RoutedProgram {
   readonly port: number;
 }
 
+/** The node's address on its own Ethernet, and where its programs are there. */
+export interface CableOffers {
+  readonly address: string;
+  readonly programs: readonly OfferedProgram[];
+}
+
 export class Portmapper {
   readonly #context: SystemContext;
   readonly #table = new BindingTable();
+  /** A cable has ports of its own, and none of this machine's other programs. */
+  readonly #cableTable = new BindingTable();
+  #cableAddress: string | undefined;
   readonly #registrar: Registrar;
   #programs: readonly RoutedProgram[] = [];
 
@@ -39,7 +49,9 @@ export class Portmapper {
         .catch(() => undefined);
     };
     context.admitOnly((peer) => context.link<PacketPortApi>('nfs-server').admitsHost(peer));
-    await Promise.all(portmapServers(portmapper.#table, forward, context.log).map((server) => context.serve(server)));
+    const tableFor = ({ localAddress }: Call): BindingTable =>
+      localAddress === portmapper.#cableAddress ? portmapper.#cableTable : portmapper.#table;
+    await Promise.all(portmapServers(tableFor, forward, context.log).map((server) => context.serve(server)));
     return portmapper;
   }
 
@@ -51,11 +63,10 @@ export class Portmapper {
   }
 
   /** Sets what our own portmapper says. */
-  listPrograms(programs: readonly OfferedProgram[]): void {
-    const owner = process.getuid?.() ? String(process.getuid()) : SUPERUSER;
-    this.#table.own = programs.flatMap(({ number: program, version, port }) =>
-      ['tcp', 'udp'].map((netid) => ({ program, version, netid, address: universalAddress(ANY_ADDRESS, port), owner })),
-    );
+  listPrograms(programs: readonly OfferedProgram[], cable?: CableOffers): void {
+    this.#table.own = bindingsOf(programs);
+    this.#cableTable.own = bindingsOf(cable?.programs ?? []);
+    this.#cableAddress = cable?.address;
   }
 
   /** The UDP port that another program here has registered with us, even one that stands behind our own. */
@@ -86,4 +97,11 @@ export class Portmapper {
     const theirs = mappings.filter((mapping) => mapping.program === program && !ours.has(mapping.port));
     return (await Promise.all(theirs.map((mapping) => answers(this.#context, mapping)))).includes(true);
   }
+}
+
+function bindingsOf(programs: readonly OfferedProgram[]): Binding[] {
+  const owner = process.getuid?.() ? String(process.getuid()) : SUPERUSER;
+  return programs.flatMap(({ number: program, version, port }) =>
+    ['tcp', 'udp'].map((netid) => ({ program, version, netid, address: universalAddress(ANY_ADDRESS, port), owner })),
+  );
 }
