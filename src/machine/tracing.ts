@@ -19,6 +19,7 @@ async function makeTracer(host: PacketPort): Promise<Tracer> {
     import('../rpc/trace.js'),
     import('../rpc/portmap/protocol.js'),
     import('../nfs/protocol/index.js'),
+    import('../nfs/protocol/nfs4.js'),
     import('../nfs/locks/protocol.js'),
     import('../names/nis/protocol.js'),
   ]);

@@ -73,7 +73,7 @@ describe('reading', () => {
     ['HOST A\nSERVICE FILE NFS', /line 2: .*as in SERVICE FILE UDP NFS/],
     ['HOST A\nNFS-PORT 2049', /line 2: .*write USER-PROPERTY in front/],
     ['HOST A\nUSER-PROPERTY NFS-TRANSFER-SIZE big', /line 2: in HOST A, NFS-TRANSFER-SIZE takes a whole.*not "big"/],
-    ['HOST A\nUSER-PROPERTY NFS-VERSION 4', /NFS-VERSION takes a whole number from 2 to 3/],
+    ['HOST A\nUSER-PROPERTY NFS-VERSION 5', /NFS-VERSION takes a whole number from 2 to 4/],
     ['HOST A\nUSER-PROPERTY RPC-USE-FILE false', /RPC-USE-FILE takes Yes or No/],
     ['HOST A\nUSER-PROPERTY RPC-UID 1', /in HOST A, RPC-UID belongs on a USER object/],
     ['HOST A\nUSER-PROPERTY RPC-USE-YP No\nUSER-PROPERTY RPC-USE-YELLOW-PAGES Yes', /line 3: .* is given twice/],

@@ -106,8 +106,17 @@ class Host {
     await until('rpcbind', async () => (await this.run('rpcinfo -p 127.0.0.1')).status === 0);
   }
 
-  async ganesha(...exports) {
-    const start = () => this.sh(['ganesha', ...exports]);
+  ganesha(...exports) {
+    return this.#ganesha(['ganesha', ...exports]);
+  }
+
+  /** `settings` are the variables that the script `ganesha4` lists. */
+  ganesha4(exports, settings) {
+    return this.#ganesha(['ganesha4', ...[exports].flat()], settings);
+  }
+
+  async #ganesha(command, env) {
+    const start = () => this.sh(command, { env });
     const stop = () =>
       this.sh('read -r pid < /run/ganesha/pid; kill -KILL $pid; while [[ -e /proc/$pid ]]; do sleep 0.02; done');
     await start();

@@ -229,7 +229,8 @@ describe('a write that fails leaves the old file whole, and nothing else', () =>
     const error = await files.writeFile(`HASTY:${disk}/f`, Buffer.alloc(2_000_000)).catch((thrown) => thrown);
     expect(error).toBeInstanceOf(UdpRpcHostNotResponding);
     expect(error.message).toContain(`Cannot write HASTY:${disk}/f: HASTY did not answer`);
-    expect(new Set(called('write').map(({ xid }) => xid)).size).toBeLessThanOrEqual(4);
+    // Only the four calls of the first window, each of which tries three sizes.
+    expect(new Set(called('write').map(({ xid }) => xid)).size).toBeLessThanOrEqual(4 * 3);
     expect(survey(disk)).toEqual({ f: 'old' });
   });
 

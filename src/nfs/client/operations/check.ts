@@ -1,24 +1,26 @@
 /** The steps of Check Host that the client takes. Each says what it found, or what to change and on which side. */
 import { errorMessage } from '../../../base/errors.js';
+import type { UrlOptions } from '../../../pathname/index.js';
 import type { Transport } from '../../../rpc/call.js';
+import { RpcError } from '../../../rpc/errors.js';
 import { PORTMAP } from '../../../rpc/portmap/protocol.js';
-import type { Layout } from '../paths/layout.js';
 import type { Task } from '../paths/task.js';
-import { MOUNT_MODULES, NFS_MODULES, type NfsVersion, NOBODY, ping, transportsOf } from '../remote/discovery.js';
+import { MOUNT_MODULES, NFS_MODULES, nfs4Port, ping } from '../remote/discovery.js';
+import { type FileServer, listExports } from '../remote/file-server.js';
+import { type Carried, tryFullRead, tryFullWrite } from '../remote/full-transfer.js';
+import type { NfsVersion, Peer } from '../remote/peer.js';
 import { firstOf } from '../volume/concurrency.js';
-import { withChannel } from '../volume/contents.js';
-import { itemsOf, list } from '../volume/directory.js';
 import { FileError, hasCode } from '../volume/errors.js';
-import { readExtent } from '../volume/transfer.js';
-import type { Item, Request } from '../volume/volume.js';
+import type { Request } from '../volume/volume.js';
 
 /** Enough for one retransmission. Someone is waiting for the verdict. */
 const CHECK_TIMEOUT_MS = 3000;
+/** Enough for a megabyte over a slow line. */
+const TRANSFER_TIMEOUT_MS = 10_000;
 const MOST_EXPORTS_TRIED = 16;
-const MOST_FILES_TRIED = 16;
 const TRANSPORTS = ['udp', 'tcp'] as const;
 
-export type HostCheck = 'namespace' | 'portmapper' | 'mount' | 'exports' | 'nfs' | 'read';
+export type HostCheck = 'namespace' | 'portmapper' | 'mount' | 'exports' | 'nfs' | 'read' | 'write';
 
 export interface Verdict {
   readonly ok: boolean;
@@ -27,139 +29,157 @@ export interface Verdict {
   readonly advice?: string;
 }
 
-export function checkHost(task: Task, host: string, step: HostCheck): Promise<Verdict> {
-  return new Checker(task.layout(), host, { ...task.request, timeout: CHECK_TIMEOUT_MS })[step]();
+/** What answered of one version of a program, or else why nothing did. */
+interface Answers {
+  readonly transports: readonly string[];
+  readonly error: unknown;
 }
 
+export function checkHost(task: Task, host: string, step: HostCheck, url?: UrlOptions): Promise<Verdict> {
+  return new Checker(task.layout().servers.get(host, url), { ...task.request, timeout: CHECK_TIMEOUT_MS })[step]();
+}
+
+const passed = (found: string): Verdict => ({ ok: true, found });
+
 class Checker {
-  readonly #layout: Layout;
+  readonly #server: FileServer;
+  readonly #peer: Peer;
   readonly #host: string;
   readonly #request: Request;
 
-  constructor(layout: Layout, host: string, request: Request) {
-    this.#layout = layout;
-    this.#host = layout.servers.get(host).host;
+  constructor(server: FileServer, request: Request) {
+    this.#server = server;
+    this.#peer = server.peer;
+    this.#host = server.host;
     this.#request = request;
   }
 
   async namespace(): Promise<Verdict> {
-    const host = this.#layout.network.settings().host(this.#host);
-    if (!host.object) return { ok: true, found: 'not in the namespace, so taken for a UNIX host with NFS' };
+    const { object, address, name } = this.#peer.network.settings().host(this.#host);
+    if (!object) return passed('not in the namespace, so taken for a UNIX host with NFS');
     try {
-      const [transport = ''] = transportsOf(host);
-      return {
-        ok: true,
-        found: `${host.address ?? 'no address, so found by name'}, FILE ${transport.toUpperCase()} NFS`,
-      };
+      const [transport = ''] = this.#peer.transports();
+      return passed(`${address ?? 'no address, so found by name'}, FILE ${transport.toUpperCase()} NFS`);
     } catch {
-      return {
-        ok: false,
-        found: 'it has no NFS service',
-        advice: `Here: Add Services to Hosts FILE UDP NFS ${host.name}`,
-      };
+      return { ok: false, found: 'it has no NFS service', advice: `Here: Add Services to Hosts FILE UDP NFS ${name}` };
     }
   }
 
   async portmapper(): Promise<Verdict> {
-    const { network } = this.#layout;
-    const port = network.settings().property(this.#host, 'RPC-PORTMAP-PORT');
-    const call = (transport: Transport): Promise<unknown> =>
-      PORTMAP.client(network.agent(this.#host, transport, { port })).null(undefined, this.#request);
-    const { answered, error } = await this.#overEach(call);
-    if (answered.length > 0) return { ok: true, found: `port ${port}, over ${answered.join(' and ')}` };
-    if (this.#nfsPort() !== undefined) return { ok: true, found: `none at port ${port}; going by NFS-PORT` };
+    const { portmapPort: port, nfsPort } = this.#peer;
+    const { transports, error } = await this.#overEach((transport) =>
+      ping(PORTMAP, this.#peer.agent(transport, port), this.#request),
+    );
+    if (transports.length > 0) return passed(`port ${port}, over ${transports.join(' and ')}`);
+    if (nfsPort !== undefined) return passed(`none at port ${port}; going by NFS-PORT`);
+    if (await this.#speaksNfs4()) return passed(`none at port ${port}; NFS 4 needs none`);
     const advice =
       `On ${this.#host}: see that it is up, start rpcbind, and let port ${port} through its firewall. ` +
       "Or here: correct the host's ADDRESS, or give it the property RPC-PORTMAP-PORT or NFS-PORT.";
     return { ok: false, found: errorMessage(error), advice };
   }
 
-  mount(): Promise<Verdict> {
+  async mount(): Promise<Verdict> {
+    if (await this.#speaksNfs4()) return passed('NFS 4 needs none');
     const advice = `On ${this.#host}: start the NFS server's mountd, and let its port through the firewall.`;
-    const ports = [...new Set([this.#nfsPort(), undefined])];
-    return this.#survey(MOUNT_MODULES, ports, advice);
+    return this.#survey(
+      [3, 2],
+      advice,
+      (version, transport) => {
+        const module = MOUNT_MODULES[version];
+        return firstOf(
+          this.#peer.mountPorts.map((port) => ping(module, this.#peer.agent(transport, port), this.#request)),
+        );
+      },
+      (version) => MOUNT_MODULES[version].version,
+    );
   }
 
-  async exports(): Promise<Verdict> {
+  exports(): Promise<Verdict> {
     const advice = `On ${this.#host}: add a directory for this host to /etc/exports, and run exportfs -ra.`;
     return this.#failingWith(advice, async () => {
       const directories = await this.#exportedDirectories();
-      return directories.length > 0
-        ? { ok: true, found: directories.join(', ') }
-        : { ok: false, found: 'none', advice };
+      if (directories)
+        return directories.length > 0 ? passed(directories.join(', ')) : { ok: false, found: 'none', advice };
+      return passed('the server keeps no list of them');
     });
   }
 
   nfs(): Promise<Verdict> {
     const advice =
-      `On ${this.#host}: start nfsd with version 3 or 2 turned on (vers3=y in /etc/nfs.conf on Linux), and let its ` +
+      `On ${this.#host}: start nfsd with version 3 or 4.1 turned on (vers3=y in /etc/nfs.conf on Linux), and let its ` +
       "port through the firewall. Or here: correct the host's NFS-VERSION or NFS-PORT.";
-    return this.#survey(NFS_MODULES, [this.#nfsPort()], advice);
+    return this.#survey([3, 2, 4], advice, async (version, transport) => {
+      if (version === 4 && transport === 'udp') throw new Error('NFS 4 is spoken only over TCP.');
+      const port = version === 4 ? nfs4Port(this.#peer) : this.#peer.nfsPort;
+      await ping(NFS_MODULES[version], this.#peer.agent(transport, port), this.#request);
+    });
   }
 
-  async read(): Promise<Verdict> {
-    const advice =
-      `On ${this.#host}: let the export list this host, and let this user read it. ` +
-      'Or here: Login as a user who may.';
+  read(): Promise<Verdict> {
+    return this.#inAnExport(async (directory, request) => {
+      const read = await tryFullRead(await this.#server.root(directory, this.#request), request);
+      const { version, nfs } = await this.#server.route.get(this.#request);
+      const how = `by NFS ${version === 4 ? '4.1' : version} over ${nfs.transport.toUpperCase()}`;
+      if (!read) return `listed ${directory}, ${how}; found no file near its top to read`;
+      const tooSmall = read.bytes < read.offered ? `; no file near its top fills a READ of ${read.offered}` : '';
+      return `listed ${directory} and read ${read.bytes} bytes of ${read.path}, ${how}${tooSmall}${limitOf(read)}`;
+    });
+  }
+
+  write(): Promise<Verdict> {
+    return this.#inAnExport(async (directory, request) => {
+      const carried = await tryFullWrite(await this.#server.root(directory, this.#request), request);
+      return `a call of ${carried.working} bytes arrives, and nothing was changed${limitOf(carried)}`;
+    });
+  }
+
+  /** Tries a transfer in each export until one lets us in. */
+  #inAnExport(transfer: (directory: string, request: Request) => Promise<string>): Promise<Verdict> {
+    const advice = `On ${this.#host}: let the export list this host, and let this user read it. Or here: Login as a user who may.`;
     return this.#failingWith(advice, async () => {
       const errors: unknown[] = [];
-      for (const directory of (await this.#exportedDirectories()).slice(0, MOST_EXPORTS_TRIED)) {
+      const listed = await this.#exportedDirectories();
+      for (const directory of listed?.slice(0, MOST_EXPORTS_TRIED) ?? ['/']) {
         try {
-          return { ok: true, found: await this.#readIn(directory) };
+          return passed(await transfer(directory, { ...this.#request, timeout: TRANSFER_TIMEOUT_MS }));
         } catch (error) {
+          if (error instanceof RpcError) return this.#lostTransfer(error);
           if (!(error instanceof FileError)) throw error;
           errors.push(error.message.includes(directory) ? error : new Error(`${directory}: ${error.message}`));
         }
       }
+      if (!listed) return passed('not tried: with no list of exports, we know no directory to mount');
       throw errors[0];
     });
   }
 
-  async #readIn(directory: string): Promise<string> {
-    const request = this.#request;
-    const server = this.#layout.servers.get(this.#host);
-    const root = await server.root(directory, request);
-    const { version, nfs } = await server.route.get(request);
-    const how = `by NFS ${version} over ${nfs.transport.toUpperCase()}`;
-    const { entries } = await list(root, true, request);
-    const items = [...(await itemsOf(root, entries.slice(0, MOST_FILES_TRIED), request))];
-    for (const [name, item] of items.filter(([, { attributes }]) => attributes.type === 'regular')) {
-      if (await this.#canRead(item)) return `listed ${directory} and read ${name}, ${how}`;
-    }
-    return `listed ${directory}, ${how}; found no file at its top to read`;
+  #lostTransfer(error: unknown): Verdict {
+    const advice =
+      'Here: small calls are answered, so give the host the property NFS-TRANSFER-SIZE 8192, or else 1024.';
+    return { ok: false, found: errorMessage(error), advice };
   }
 
-  /** A whole READ, since a path that drops fragments lets only small calls through. */
-  async #canRead(item: Item): Promise<boolean> {
-    const request = this.#request;
-    try {
-      await withChannel(item, request, (channel) =>
-        readExtent(channel, { position: 0, count: channel.readSize }, request),
-      );
-      return true;
-    } catch (error) {
-      if (hasCode(error, 'EACCES', 'EPERM', 'EFBIG')) return false;
-      throw error;
-    }
+  async #speaksNfs4(): Promise<boolean> {
+    if (this.#peer.version) return this.#peer.version === 4;
+    // A host that is silent on this port is not waited for as long as the search for a route would.
+    const hasNfs4 = ping(NFS_MODULES[4], this.#peer.agent('tcp', nfs4Port(this.#peer)), this.#request);
+    const route = await hasNfs4.then(() => this.#server.route.get(this.#request)).catch(() => undefined);
+    this.#request.signal?.throwIfAborted();
+    return route?.version === 4;
   }
 
-  #nfsPort(): number | undefined {
-    return this.#layout.network.settings().property(this.#host, 'NFS-PORT');
-  }
-
-  /** Any version that the host has will do for this, so a lack of NFS itself is left for the step that finds it. */
-  async #exportedDirectories(): Promise<string[]> {
-    const { network } = this.#layout;
-    const options = { ...this.#request, credential: NOBODY };
-    const asked = [...new Set([this.#nfsPort(), undefined])].flatMap((port) =>
-      Object.values(MOUNT_MODULES).flatMap((module) =>
-        TRANSPORTS.map((transport) =>
-          module.client(network.agent(this.#host, transport, { port })).export(undefined, options),
+  /** Any version of MOUNT will do for this, so a lack of NFS itself is left for the step that finds it. */
+  async #exportedDirectories(): Promise<string[] | undefined> {
+    const askMount = () =>
+      this.#peer.mountPorts.flatMap((port) =>
+        Object.values(MOUNT_MODULES).flatMap((module) =>
+          TRANSPORTS.map((transport) => listExports(module, this.#peer.agent(transport, port), this.#request)),
         ),
-      ),
-    );
-    const exports = await firstOf(asked);
-    return exports.map(({ directory }) => directory);
+      );
+    this.#server.exports.forget();
+    const exports = await ((await this.#speaksNfs4()) ? this.#server.exports.get(this.#request) : firstOf(askMount()));
+    return exports?.map(({ directory }) => directory);
   }
 
   async #failingWith(advice: string, check: () => Promise<Verdict>): Promise<Verdict> {
@@ -167,40 +187,49 @@ class Checker {
       return await check();
     } catch (error) {
       this.#request.signal?.throwIfAborted();
-      return { ok: false, found: errorMessage(error), advice };
+      const lacksVersion = hasCode(error, 'EPROTONOSUPPORT');
+      return {
+        ok: false,
+        found: errorMessage(error),
+        advice: lacksVersion ? `On ${this.#host}: offer NFS 3 or 4.1.` : advice,
+      };
     }
   }
 
-  async #overEach(call: (transport: Transport) => Promise<unknown>): Promise<{ answered: string[]; error: unknown }> {
+  async #overEach(call: (transport: Transport) => Promise<unknown>): Promise<Answers> {
     const outcomes = await Promise.allSettled(TRANSPORTS.map(call));
     this.#request.signal?.throwIfAborted();
     return {
-      answered: TRANSPORTS.filter((_, i) => outcomes[i]?.status === 'fulfilled').map((name) => name.toUpperCase()),
-      error: outcomes.find((outcome) => outcome.status === 'rejected')?.reason,
+      transports: TRANSPORTS.filter((_, i) => outcomes[i]?.status === 'fulfilled').map((name) => name.toUpperCase()),
+      error: outcomes.findLast((outcome) => outcome.status === 'rejected')?.reason,
     };
   }
 
-  /** Which of a program's versions answer, and over what. */
-  async #survey(
-    modules: typeof MOUNT_MODULES | typeof NFS_MODULES,
-    ports: (number | undefined)[],
+  /** Which versions of NFS a program answers for, and over what. `numberOf` gives the program's own version for each. */
+  async #survey<V extends NfsVersion>(
+    all: readonly V[],
     advice: string,
+    call: (version: V, transport: Transport) => Promise<void>,
+    numberOf: (version: V) => number = (version) => version,
   ): Promise<Verdict> {
-    const { network } = this.#layout;
-    const fixed = network.settings().property(this.#host, 'NFS-VERSION') as NfsVersion | undefined;
-    const results = await Promise.all(
-      (fixed ? [fixed] : ([3, 2] as const)).map(async (version) => {
-        const module = modules[version];
-        const call = (transport: Transport): Promise<void> =>
-          firstOf(ports.map((port) => ping(module, network.agent(this.#host, transport, { port }), this.#request)));
-        return { version: module.version, ...(await this.#overEach(call)) };
-      }),
+    const versions = all.filter((version) => version === (this.#peer.version ?? version));
+    const answers = await Promise.all(
+      versions.map((version) => this.#overEach((transport) => call(version, transport))),
     );
-    const offered = results.filter(({ answered }) => answered.length > 0);
-    if (offered.length === 0) return { ok: false, found: errorMessage(results[0]?.error), advice };
-    return {
-      ok: true,
-      found: offered.map(({ version, answered }) => `version ${version} over ${answered.join(' and ')}`).join('; '),
-    };
+    const offered = versions.flatMap((version, index) => {
+      const { transports = [] } = answers[index] ?? {};
+      return transports.length > 0 ? [`version ${numberOf(version)} over ${transports.join(' and ')}`] : [];
+    });
+    return offered.length > 0
+      ? passed(offered.join('; '))
+      : { ok: false, found: errorMessage(answers[0]?.error), advice };
   }
+}
+
+function limitOf({ offered, working }: Carried): string {
+  if (working === offered) return '';
+  return (
+    `. The server offers ${offered} bytes a call, but only ${working} get through. ` +
+    `Give the host NFS-TRANSFER-SIZE ${working}, and no transfer waits to find that out`
+  );
 }

@@ -1,5 +1,5 @@
 /** A host's tree as its own users see it, with the directories that it mounts from other hosts. */
-import { splitPath } from '../../../pathname/index.js';
+import { splitPath, type UrlOptions } from '../../../pathname/index.js';
 import type { FileServer } from '../remote/file-server.js';
 import type { RemoteMount } from '../remote/network.js';
 import { abortable, firstToSucceed } from '../volume/concurrency.js';
@@ -33,9 +33,9 @@ export class HostTree implements Tree {
   readonly #hops: number;
   readonly #crossings = new Map<string, Promise<Crossing>>();
 
-  constructor(layout: Layout, host: string, request: Request, hops = 0) {
+  constructor(layout: Layout, host: string, request: Request, url?: UrlOptions, hops = 0) {
     this.#layout = layout;
-    this.#server = layout.servers.get(host);
+    this.#server = layout.servers.get(host, url);
     this.#request = request;
     this.#hops = hops;
   }
@@ -75,9 +75,9 @@ export class HostTree implements Tree {
     }
     const host = await abortable(this.#serverName(mount.host), this.#request.signal);
     const tree =
-      this.#layout.servers.get(host) === this.#server
-        ? this.#layout.exportedTree(host, this.#request)
-        : new HostTree(this.#layout, host, this.#request, this.#hops + 1);
+      this.#layout.servers.get(host).host === this.#server.host
+        ? this.#layout.exportedTree(this.#server, this.#request)
+        : new HostTree(this.#layout, host, this.#request, undefined, this.#hops + 1);
     const names = splitPath(mount.path);
     return { tree, names, item: existing(await new Walker(tree, this.#request).locate(names, true)) };
   }

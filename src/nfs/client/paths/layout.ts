@@ -44,13 +44,16 @@ export class Layout {
   }
 
   /** Just what the host exports. With a credential in the request, nothing here looks a name up. */
-  exportedTree(host: string, request: Request): Tree {
-    const server = this.servers.get(host);
+  exportedTree(server: FileServer, request: Request): Tree {
     return { anchor: (names) => this.exportAnchor(server, names, [], request) };
   }
 
-  async readHostFile(host: string, path: string, request: Request): Promise<Uint8Array> {
-    const entry = await new Walker(this.exportedTree(host, request), request).locate(splitPath(path), true);
+  readHostFile(host: string, path: string, request: Request): Promise<Uint8Array> {
+    return this.#readFile(this.servers.get(host), path, request);
+  }
+
+  async #readFile(server: FileServer, path: string, request: Request): Promise<Uint8Array> {
+    const entry = await new Walker(this.exportedTree(server, request), request).locate(splitPath(path), true);
     return readWhole(existing(entry), MAX_HOST_FILE_BYTES, request);
   }
 
@@ -65,7 +68,7 @@ export class Layout {
   async #readMtab(server: FileServer, request: Request): Promise<RemoteMount[]> {
     try {
       if (covering(await exportsOf(server, request), splitPath(MTAB)).length === 0) return [];
-      return parseMtab(bytesToText(await this.readHostFile(server.host, MTAB, request)));
+      return parseMtab(bytesToText(await this.#readFile(server, MTAB, request)));
     } catch (error) {
       if (isRefusal(error)) return [];
       throw error;
@@ -84,7 +87,7 @@ export class Layout {
       server.exports.forget();
       exported = await exportsOf(server, request);
     }
-    // Some servers list no exports and yet mount any directory that they serve.
+    // Some servers list no exports, or have no such procedure, and yet mount any directory that they serve.
     const guesses = [[], ...names.map((_, i) => names.slice(0, i + 1))].map((path) => mountPoint(`/${path.join('/')}`));
     const candidates = exported.length > 0 ? covering(exported, names) : guesses;
     const mount = async (point: MountPoint): Promise<Anchor> => ({
@@ -103,7 +106,7 @@ export class Layout {
 }
 
 async function exportsOf(server: FileServer, request: Request): Promise<MountPoint[]> {
-  return (await server.exports.get(request)).map(({ directory }) => mountPoint(directory));
+  return (await server.mountable(request)).map(mountPoint);
 }
 
 function notExported(host: string, exported: readonly MountPoint[]): FileError {

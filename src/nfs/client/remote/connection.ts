@@ -1,19 +1,14 @@
 /** The way to one host's NFS server, and what every call along it has in common. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { CallOptions, TransportAgent } from '../../../rpc/agent.js';
-import { AuthenticationRefused, RpcError } from '../../../rpc/errors.js';
+import { ProcedureUnavailable, RpcError } from '../../../rpc/errors.js';
 import type { Stub } from '../../../rpc/module.js';
 import { MAX_PAYLOAD } from '../../../xdr/pool.js';
 import type { Room } from '../../../xdr/room.js';
-import type { Failure, Status } from '../../protocol/index.js';
-import { type FileError, refusal } from '../volume/errors.js';
-import type { Request } from '../volume/volume.js';
-import type { Network } from './network.js';
-import { Window } from './window.js';
-
-const FIRST_JUKEBOX_WAIT_MS = 100;
-const LONGEST_JUKEBOX_WAIT_MS = 5000;
-const JUKEBOX_PATIENCE_MS = 600_000;
+import type { Status } from '../../protocol/index.js';
+import type { FileError } from '../volume/errors.js';
+import { authenticationError, pause, statusError } from './failures.js';
+import { Flow, type TransferRequest } from './flow.js';
+import type { NfsVersion, Peer } from './peer.js';
 
 const MAX_UDP_DATA = 32 << 10;
 /** A burst of this much fits the socket buffer that systems give by default. */
@@ -21,96 +16,92 @@ const UDP_BYTES_IN_FLIGHT = 128 << 10;
 /** About what systems let TCP have on its way. More only waits at the server: 8 MiB doubles NFS-Ganesha's work. */
 const TCP_BYTES_IN_FLIGHT = 3 << 20;
 const MOST_CALLS_IN_FLIGHT = { udp: 8, tcp: 32 };
+/** For a server that states a size of zero. */
+const FALLBACK_SIZE = 8192;
 
-const CODES: Partial<Record<Failure, string>> = {
-  BADHANDLE: 'ESTALE',
-  BAD_COOKIE: 'EBADCOOKIE',
-  BADTYPE: 'EINVAL',
-  JUKEBOX: 'EAGAIN',
-  NOTSUPP: 'ENOTSUP',
-  NOT_SYNC: 'EIO',
-  SERVERFAULT: 'EIO',
-  TOOSMALL: 'EIO',
-  WFLUSH: 'EIO',
-};
-
-export const RESERVED_PORT_ADVICE =
-  'This process may not use a reserved port (below 1024): add "insecure" to the export on the server, ' +
-  'or run as root or with CAP_NET_BIND_SERVICE';
-
-export function statusError(status: Failure): FileError {
-  return refusal(CODES[status] ?? `E${status}`);
-}
-
-/** A server that refuses the credential itself most often wants it from a reserved port. */
-export function authenticationError(error: unknown, agent: TransportAgent): unknown {
-  if (!(error instanceof AuthenticationRefused) || error.reason !== 'tooWeak') return error;
-  const advice = agent.reservedPort ? 'Let the export take UNIX authentication (sec=sys)' : RESERVED_PORT_ADVICE;
-  return refusal('EACCES', `${agent.host?.name} finds our authentication too weak. ${advice}`);
-}
-
-/** The size of READ or WRITE calls, and the limit on how many are in flight. */
-export interface Flow {
-  readonly size: number;
-  readonly window: Window;
-}
+export type PayloadOptions = Pick<CallOptions, 'inPlace' | 'room'>;
 
 export class Connection {
   readonly host: string;
+  /** The same for connections to one server by one version of NFS. */
+  readonly server: string;
+  readonly peer: Peer;
   readonly agent: TransportAgent;
-  readonly #network: Network;
   readonly #onLost: () => void;
 
   /** `onLost` hears that what we know of the server may no longer hold. */
-  constructor(network: Network, host: string, agent: TransportAgent, onLost: () => void) {
-    this.host = host;
+  constructor(peer: Peer, version: NfsVersion, agent: TransportAgent, onLost: () => void) {
+    this.host = peer.host;
+    this.server = [peer.host, version, peer.nfsPort, peer.portmapPort].join(' ');
+    this.peer = peer;
     this.agent = agent;
-    this.#network = network;
     this.#onLost = onLost;
   }
 
   reserve(bytes: number): Promise<Room> {
-    return this.#network.reserve(bytes);
+    return this.peer.network.reserve(bytes);
   }
 
   /** `preferred` and `maximum` are the server's. The host's NFS-TRANSFER-SIZE replaces the first. */
   flow(preferred: number, maximum: number): Flow {
-    const transport = this.agent.transport === 'udp' ? 'udp' : 'tcp';
-    const wanted = this.#network.settings().property(this.host, 'NFS-TRANSFER-SIZE') ?? preferred;
-    const size = Math.min(wanted, maximum, transport === 'udp' ? MAX_UDP_DATA : MAX_PAYLOAD);
-    const bytes = transport === 'udp' ? UDP_BYTES_IN_FLIGHT : TCP_BYTES_IN_FLIGHT;
-    return { size, window: new Window(Math.min(Math.floor(bytes / size), MOST_CALLS_IN_FLIGHT[transport])) };
+    const settings = this.peer.network.settings();
+    const wanted = settings.property(this.host, 'NFS-TRANSFER-SIZE') ?? (preferred || FALLBACK_SIZE);
+    const isUdp = this.agent.transport === 'udp';
+    const size = Math.min(wanted, maximum || FALLBACK_SIZE, isUdp ? MAX_UDP_DATA : MAX_PAYLOAD);
+    if (!isUdp) return new Flow(size, Math.min(Math.floor(TCP_BYTES_IN_FLIGHT / size), MOST_CALLS_IN_FLIGHT.tcp));
+    const { call, retransmit } = settings.timeouts(this.host);
+    const [firstWait = call, secondWait = firstWait] = retransmit;
+    const calls = Math.min(Math.floor(UDP_BYTES_IN_FLIGHT / size), MOST_CALLS_IN_FLIGHT.udp);
+    return new Flow(size, calls, Math.min(firstWait + secondWait, call));
   }
 
-  /** Makes a call and returns its values, or throws its status. It waits while the server says JUKEBOX. */
-  async ask<A, V extends { status: Status }>(
+  /** One call, which rides out a lost connection. `onResent` hears that the server may get it twice. */
+  async send<A, V>(
     stub: Stub<A, V>,
     args: NoInfer<A>,
-    request: Request,
-    options?: Pick<CallOptions, 'inPlace' | 'room'>,
-  ): Promise<V & { status: 'OK' }> {
-    let resent = false;
-    const onRetransmit = (): void => {
-      resent = true;
-    };
-    const { signal, credential, timeout } = request;
-    const callOptions = { signal, credential, timeout, onRetransmit, reconnect: true, ...options };
-    for (let waited = 0; ; ) {
-      const values = await stub(args, callOptions).catch((error) => {
-        if (error instanceof RpcError) this.#onLost();
-        throw authenticationError(error, this.agent);
+    { signal, credential, timeout, trialMs }: TransferRequest,
+    onResent?: () => void,
+    payload?: PayloadOptions,
+  ): Promise<V> {
+    try {
+      return await stub(args, {
+        signal,
+        credential: credential ?? this.peer.credential,
+        timeout: trialMs ?? timeout,
+        onRetransmit: onResent,
+        reconnect: true,
+        ...payload,
       });
-      const status: Status = values.status;
-      if (status === 'OK') return values as V & { status: 'OK' };
-      if (status !== 'JUKEBOX' || waited > (timeout ?? JUKEBOX_PATIENCE_MS)) throw this.#failure(status, resent);
-      const wait = Math.min(FIRST_JUKEBOX_WAIT_MS + waited, LONGEST_JUKEBOX_WAIT_MS);
-      await sleep(wait, undefined, { signal });
-      waited += wait;
+    } catch (error) {
+      if (error instanceof ProcedureUnavailable) throw statusError('NOTSUPP');
+      if (error instanceof RpcError && trialMs === undefined) this.#onLost();
+      throw authenticationError(error, this.agent);
     }
   }
 
-  #failure(status: Failure, resent: boolean): FileError {
-    const error = statusError(status);
+  /** Makes a call of NFS 2 or 3 and returns its values, or throws its status. It waits while the server says JUKEBOX. */
+  async ask<A, V extends { status: Status }>(
+    stub: Stub<A, V>,
+    args: NoInfer<A>,
+    request: TransferRequest,
+    payload?: PayloadOptions,
+  ): Promise<V & { status: 'OK' }> {
+    let resent = false;
+    const onResent = (): void => {
+      resent = true;
+    };
+    for (let waited = 0; ; ) {
+      const values = await this.send(stub, args, request, onResent, payload);
+      const status: Status = values.status;
+      if (status === 'OK') return values as V & { status: 'OK' };
+      const failure = this.refused(statusError(status), resent);
+      if (status !== 'JUKEBOX') throw failure;
+      waited = await pause(waited, request, () => failure);
+    }
+  }
+
+  /** Takes note of a refusal that is about to be thrown. */
+  refused(error: FileError, resent: boolean): FileError {
     if (error.code === 'ESTALE') this.#onLost();
     if (resent) error.resent = true;
     return error;

@@ -1,8 +1,7 @@
 /** Finding out how to speak to a host: which version of NFS, over which transport, and where its MOUNT server is. */
-import { hostname } from 'node:os';
-import type { Host } from '../../../namespace/settings.js';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransportAgent } from '../../../rpc/agent.js';
-import type { Transport, UnixCredential } from '../../../rpc/call.js';
+import type { Transport } from '../../../rpc/call.js';
 import {
   AuthenticationRefused,
   ProgramUnavailable,
@@ -11,32 +10,35 @@ import {
   UdpRpcConnectionError,
   VersionMismatch,
 } from '../../../rpc/errors.js';
+import { defineRemoteEntry, defineRemoteModule, type ModuleDescription } from '../../../rpc/module.js';
+import { PORTMAP_PORT } from '../../../rpc/portmap/protocol.js';
 import { mount1, mount3, nfs2, nfs3 } from '../../protocol/index.js';
-import { refusal } from '../volume/errors.js';
+import { hasCode, refusal } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
-import type { Network } from './network.js';
+import { NOBODY, type Peer } from './peer.js';
 
-export type NfsVersion = 2 | 3;
+/** Where NFS 4 is, with no need of a portmapper. */
+const NFS_PORT = 2049;
+/** How long the search for NFS 2 or 3 may go unanswered before NFS 4 is looked for as well. */
+const SILENCE_MS = 500;
+/** How much longer it gets, if NFS 3 is there too but its portmapper or MOUNT server stays silent. */
+const PREFERENCE_MS = 3500;
 
-export const NFS_MODULES = { 2: nfs2, 3: nfs3 } as const;
+const NULL = defineRemoteEntry({ number: 0 });
+
+/** The rest of NFS 4 is loaded only for a host that is spoken to in it. */
+const nfs4 = defineRemoteModule({ ...nfs3, version: 4, entries: { null: NULL } });
+
+export const NFS_MODULES = { 2: nfs2, 3: nfs3, 4: nfs4 } as const;
 export const MOUNT_MODULES = { 2: mount1, 3: mount3 } as const;
 
-/** For calls that ask nothing on a user's behalf, and so should not wait for name lookup or a password. */
-export const NOBODY: UnixCredential = { machineName: hostname(), uid: 0xfffffffe, gid: 0xfffffffe, gids: [] };
-
-export interface Route {
-  readonly version: NfsVersion;
+export interface MountRoute {
+  readonly version: 2 | 3;
   readonly nfs: TransportAgent;
   readonly mount: TransportAgent;
 }
 
-/** The transports to try, best first. Throws for a host of the namespace that has no NFS service. */
-export function transportsOf({ name, services }: Host): Transport[] {
-  if (services.includes('FILE TCP NFS')) return ['tcp', 'udp'];
-  if (services.includes('FILE UDP NFS')) return ['udp', 'tcp'];
-  const command = `Add Services to Hosts FILE UDP NFS ${name}`;
-  throw refusal('ENOSERVICE', `the namespace gives ${name} no NFS service. Add it with: ${command}`);
-}
+export type Route = MountRoute | { readonly version: 4; readonly nfs: TransportAgent };
 
 /** Whether the host said, in one way or another, that it has no such server. Silence says nothing. */
 export function isNotOffered(error: unknown): boolean {
@@ -46,58 +48,110 @@ export function isNotOffered(error: unknown): boolean {
 
 /** Calls NULL, since a portmapper gives a program's port even for a version that the program lacks. */
 export async function ping(
-  module: (typeof NFS_MODULES | typeof MOUNT_MODULES)[NfsVersion],
+  module: ModuleDescription,
   agent: TransportAgent,
   { signal, timeout }: Request,
 ): Promise<void> {
   try {
-    await module.client(agent).null(undefined, { signal, timeout, credential: NOBODY });
+    await agent.start(module, NULL, undefined, { signal, timeout, credential: NOBODY }).finish();
   } catch (error) {
     if (!(error instanceof AuthenticationRefused)) throw error;
   }
 }
 
-async function firstOffered<T>(
-  candidates: readonly T[],
-  probe: (candidate: T) => Promise<void>,
+/** A portmapper on a port of its own belongs to another server than the one that port 2049 may have. */
+export function nfs4Port({ nfsPort, portmapPort }: Peer): number | undefined {
+  return nfsPort ?? (portmapPort === PORTMAP_PORT ? NFS_PORT : undefined);
+}
+
+export async function discover(peer: Peer, request: Request): Promise<Route> {
+  if (peer.version === 4) return findNfs4(peer, request);
+  if (peer.version) return findMountRoute(peer, [peer.version], request);
+  const searches = new AbortController();
+  const abort = (): void => searches.abort(request.signal?.reason);
+  request.signal?.throwIfAborted();
+  request.signal?.addEventListener('abort', abort);
+  try {
+    return await findAny(peer, { ...request, signal: searches.signal });
+  } finally {
+    request.signal?.removeEventListener('abort', abort);
+    searches.abort();
+  }
+}
+
+/** NFS 3 or 2 if the host offers either, and otherwise 4. A firewall that drops port 111 costs no long wait. */
+async function findAny(peer: Peer, request: Request): Promise<Route> {
+  const older = findMountRoute(peer, [3, 2], request);
+  const whileSilent = (ms: number): Promise<Route | undefined> =>
+    Promise.race([older, sleep(ms, undefined, { signal: request.signal })]).catch((error) => {
+      if (!isNotOffered(error) && !hasCode(error, 'EPROTONOSUPPORT')) throw error;
+      return undefined;
+    });
+  const early = await whileSilent(SILENCE_MS);
+  if (early) return early;
+  const unlessOlder = async (): Promise<Route> => {
+    const route = await findNfs4(peer, request);
+    const hasNfs3 = await ping(nfs3, route.nfs, request).then(
+      () => true,
+      () => false,
+    );
+    return (hasNfs3 && (await whileSilent(PREFERENCE_MS))) || route;
+  };
+  return Promise.any([older, unlessOlder()]).catch(({ errors }: AggregateError) => Promise.reject(errors[0]));
+}
+
+async function findNfs4(peer: Peer, request: Request): Promise<Route> {
+  // Throws for a host that is to have no NFS at all.
+  peer.transports();
+  const candidate = { version: 4, module: nfs4, transport: 'tcp', port: nfs4Port(peer) } as const;
+  return { version: 4, nfs: (await firstOffered(peer, [candidate], 'does not offer NFS version 4', request)).agent };
+}
+
+async function findMountRoute(peer: Peer, versions: readonly (2 | 3)[], request: Request): Promise<MountRoute> {
+  const transports = peer.transports();
+  const { version, transport, agent } = await firstOffered(
+    peer,
+    versions.flatMap((version) =>
+      transports.map((transport) => ({ version, module: NFS_MODULES[version], transport, port: peer.nfsPort })),
+    ),
+    `does not offer NFS version ${peer.version ?? '2, 3 or 4'}`,
+    request,
+  );
+  const mountTransports = [transport, ...transports.filter((other) => other !== transport)];
+  const module = MOUNT_MODULES[version];
+  const mount = await firstOffered(
+    peer,
+    peer.mountPorts.flatMap((port) => mountTransports.map((transport) => ({ module, transport, port }))),
+    `has no MOUNT server for NFS version ${version}`,
+    request,
+  );
+  return { version, nfs: agent, mount: mount.agent };
+}
+
+interface Candidate {
+  readonly module: ModuleDescription;
+  readonly transport: Transport;
+  /** Undefined for the one that the portmapper gives. */
+  readonly port: number | undefined;
+}
+
+async function firstOffered<C extends Candidate>(
+  peer: Peer,
+  candidates: readonly C[],
   lack: string,
-): Promise<T> {
+  request: Request,
+): Promise<C & { agent: TransportAgent }> {
   const errors: unknown[] = [];
   for (const candidate of candidates) {
+    const agent = peer.agent(candidate.transport, candidate.port);
     try {
-      await probe(candidate);
-      return candidate;
+      await ping(candidate.module, agent, request);
+      return { ...candidate, agent };
     } catch (error) {
       if (!isNotOffered(error)) throw error;
       errors.push(error);
     }
   }
   const answered = errors.some((error) => error instanceof ProgramUnavailable || error instanceof VersionMismatch);
-  throw answered ? refusal('EPROTONOSUPPORT', lack) : errors[0];
-}
-
-export async function discover(network: Network, host: string, request: Request): Promise<Route> {
-  const settings = network.settings();
-  const transports = transportsOf(settings.host(host));
-  const port = settings.property(host, 'NFS-PORT');
-  const fixedVersion = settings.property(host, 'NFS-VERSION') as NfsVersion | undefined;
-  const versions: NfsVersion[] = fixedVersion ? [fixedVersion] : [3, 2];
-  const advice = `Check Host ${host} tells more`;
-
-  const { version, transport, nfs } = await firstOffered(
-    versions.flatMap((version) =>
-      transports.map((transport) => ({ version, transport, nfs: network.agent(host, transport, { port }) })),
-    ),
-    ({ version, nfs }) => ping(NFS_MODULES[version], nfs, request),
-    `${host} does not offer NFS version ${versions.join(' or ')}. ${advice}`,
-  );
-  // A Lisp Machine answers every program on its NFS port, and may have no portmapper where we would look.
-  const mountPorts = port === undefined ? [undefined] : [port, undefined];
-  const mountTransports = [transport, ...transports.filter((other) => other !== transport)];
-  const mount = await firstOffered(
-    mountPorts.flatMap((port) => mountTransports.map((transport) => network.agent(host, transport, { port }))),
-    (agent) => ping(MOUNT_MODULES[version], agent, request),
-    `${host} has no MOUNT server for NFS version ${version}. ${advice}`,
-  );
-  return { version, nfs, mount };
+  throw answered ? refusal('EPROTONOSUPPORT', `${peer.host} ${lack}. Check Host ${peer.host} tells more`) : errors[0];
 }

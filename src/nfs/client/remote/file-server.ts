@@ -1,52 +1,72 @@
 /** One host's NFS server: its exports, and those of them that we have mounted. */
-import { LOCAL_HOST } from '../../../pathname/index.js';
+import { LOCAL_HOST, splitPath, type UrlOptions } from '../../../pathname/index.js';
+import type { TransportAgent } from '../../../rpc/agent.js';
+import { MalformedReply, ProcedureUnavailable } from '../../../rpc/errors.js';
 import type { ExportEntry } from '../../protocol/index.js';
 import { Shared } from '../volume/concurrency.js';
 import { hasCode, refusal } from '../volume/errors.js';
-import type { Item, Request } from '../volume/volume.js';
-import { authenticationError, Connection, RESERVED_PORT_ADVICE, statusError } from './connection.js';
-import { discover, isNotOffered, MOUNT_MODULES, NOBODY, type Route } from './discovery.js';
+import type { Found, Request } from '../volume/volume.js';
+import { Connection } from './connection.js';
+import { discover, isNotOffered, MOUNT_MODULES, type MountRoute, type Route } from './discovery.js';
+import { authenticationError, RESERVED_PORT_ADVICE, statusError } from './failures.js';
 import type { Network } from './network.js';
 import { Nfs2Volume } from './nfs2-volume.js';
 import { Nfs3Volume } from './nfs3-volume.js';
+import type { Nfs4Volume } from './nfs4/volume.js';
+import { NOBODY, Peer } from './peer.js';
+import type { Handle, RemoteVolume } from './remote-volume.js';
 
 const EXPORTS_LIFETIME_MS = 30_000;
 const UNMOUNT_TIMEOUT_MS = 500;
 
+export interface RemoteItem extends Found<Handle> {
+  readonly volume: RemoteVolume;
+}
+
 export class FileServer {
   readonly host: string;
+  readonly peer: Peer;
   readonly route: Shared<Route>;
+  /** Empty for a server that does not say. */
   readonly exports: Shared<ExportEntry[]>;
-  readonly #network: Network;
-  readonly #roots = new Map<string, Shared<Item>>();
+  readonly #roots = new Map<string, Shared<RemoteItem>>();
   /** The server has these in its list of mounts, whether or not their handles are still good. */
-  readonly #mounted = new Map<string, Route>();
+  readonly #mounted = new Map<string, MountRoute>();
+  /** It outlasts the routes and roots, since it holds the session. */
+  #nfs4: Nfs4Volume | undefined;
 
-  constructor(network: Network, host: string) {
-    this.host = host;
-    this.#network = network;
-    this.route = new Shared((request) => discover(network, host, request));
+  constructor(peer: Peer) {
+    this.host = peer.host;
+    this.peer = peer;
+    this.route = new Shared((request) => discover(peer, request));
     this.exports = new Shared(
-      (request) => this.#onRoute(request, (route) => listExports(route, request)),
+      (request) => this.#onRoute(request, (route) => this.#listExports(route, request)),
       EXPORTS_LIFETIME_MS,
     );
   }
 
+  /** The directories that `root` takes. NFS 4 has just one, from which every export is reached. */
+  async mountable(request: Request): Promise<string[]> {
+    if ((await this.route.get(request)).version === 4) return ['/'];
+    return (await this.exports.get(request)).map(({ directory }) => directory);
+  }
+
   /** The root of an export, which is mounted when first asked for. Its attributes are those of that time. */
-  root(directory: string, request: Request): Promise<Item> {
+  root(directory: string, request: Request): Promise<RemoteItem> {
+    const mount = (route: Route, request: Request): Promise<RemoteItem> =>
+      route.version === 4 ? this.#reach(route.nfs, directory, request) : this.#mount(route, directory, request);
     const root =
-      this.#roots.get(directory) ??
-      new Shared((request) => this.#onRoute(request, (route) => this.#mount(route, directory, request)));
+      this.#roots.get(directory) ?? new Shared((request) => this.#onRoute(request, (route) => mount(route, request)));
     this.#roots.set(directory, root);
     return root.get(request);
   }
 
   async unmountAll(): Promise<void> {
     const options = { credential: NOBODY, timeout: UNMOUNT_TIMEOUT_MS };
-    const mounted = [...this.#mounted];
-    await Promise.allSettled(
-      mounted.map(([directory, { version, mount }]) => MOUNT_MODULES[version].client(mount).umnt(directory, options)),
+    const unmounts = [...this.#mounted].map(([directory, { version, mount }]) =>
+      MOUNT_MODULES[version].client(mount).umnt(directory, options),
     );
+    await Promise.allSettled([...unmounts, this.#nfs4?.client.stop(UNMOUNT_TIMEOUT_MS)]);
   }
 
   /** A server that has restarted may be on other ports, or offer other versions. */
@@ -61,12 +81,19 @@ export class FileServer {
     }
   }
 
-  async #mount(route: Route, directory: string, request: Request): Promise<Item> {
+  async #listExports(route: Route, request: Request): Promise<ExportEntry[]> {
+    if (route.version !== 4) return (await listExports(MOUNT_MODULES[route.version], route.mount, request)) ?? [];
+    const { findExports } = await import('./nfs4/exports.js');
+    return findExports(await this.root('/', request), request);
+  }
+
+  async #mount(route: MountRoute, directory: string, request: Request): Promise<RemoteItem> {
     try {
-      const reply = await MOUNT_MODULES[route.version].client(route.mount).mnt(directory, request);
+      const options = { ...request, credential: request.credential ?? this.peer.credential };
+      const reply = await MOUNT_MODULES[route.version].client(route.mount).mnt(directory, options);
       if (reply.status !== 'OK') throw statusError(reply.status);
       this.#mounted.set(directory, route);
-      const connection = new Connection(this.#network, this.host, route.nfs, () => this.#forget());
+      const connection = new Connection(this.peer, route.version, route.nfs, () => this.#forget());
       const volume = await (route.version === 3 ? Nfs3Volume : Nfs2Volume).mount(connection, reply.file, request);
       return { volume, handle: reply.file, attributes: await volume.getattr(reply.file, request) };
     } catch (error) {
@@ -78,6 +105,16 @@ export class FileServer {
     }
   }
 
+  /** NFS 4 has no MOUNT: a directory is looked up from the server's root. */
+  async #reach(agent: TransportAgent, directory: string, request: Request): Promise<RemoteItem> {
+    const { Nfs4Volume } = await import('./nfs4/volume.js');
+    this.#nfs4 ??= new Nfs4Volume(new Connection(this.peer, 4, agent, () => this.#forget()));
+    const volume = this.#nfs4;
+    let found = await volume.root(request);
+    for (const name of splitPath(directory)) found = await volume.lookup({ directory: found.handle, name }, request);
+    return { volume, ...found };
+  }
+
   #forget(): void {
     this.route.forget();
     this.#roots.clear();
@@ -85,11 +122,18 @@ export class FileServer {
   }
 }
 
-function listExports({ version, mount }: Route, { signal, timeout }: Request): Promise<ExportEntry[]> {
-  return MOUNT_MODULES[version]
-    .client(mount)
-    .export(undefined, { signal, timeout, credential: NOBODY })
-    .catch((error) => Promise.reject(authenticationError(error, mount)));
+/** Undefined for a server that has no EXPORT procedure, and says so or answers it with nothing at all. */
+export async function listExports(
+  module: (typeof MOUNT_MODULES)[2 | 3],
+  agent: TransportAgent,
+  { signal, timeout }: Request,
+): Promise<ExportEntry[] | undefined> {
+  try {
+    return await module.client(agent).export(undefined, { signal, timeout, credential: NOBODY });
+  } catch (error) {
+    if (error instanceof ProcedureUnavailable || error instanceof MalformedReply) return undefined;
+    throw authenticationError(error, agent);
+  }
 }
 
 /** The file servers met so far. One whose description in the namespace changes is met anew. */
@@ -101,21 +145,13 @@ export class FileServers {
     this.#network = network;
   }
 
-  get(hostName: string): FileServer {
+  get(hostName: string, url?: UrlOptions): FileServer {
     if (hostName.toUpperCase() === LOCAL_HOST) {
       throw refusal('EINVAL', "LOCAL is this machine's own file system. For its NFS server, give 127.0.0.1");
     }
-    const settings = this.#network.settings();
-    const { name, address, services } = settings.host(hostName);
-    const properties = ['NFS-PORT', 'NFS-VERSION', 'NFS-TRANSFER-SIZE', 'RPC-PORTMAP-PORT'] as const;
-    const key = [
-      name.toUpperCase(),
-      address,
-      services,
-      ...properties.map((each) => settings.property(name, each)),
-    ].join('|');
-    const server = this.#servers.get(key) ?? new FileServer(this.#network, name.toUpperCase());
-    this.#servers.set(key, server);
+    const peer = new Peer(this.#network, hostName, url);
+    const server = this.#servers.get(peer.key) ?? new FileServer(peer);
+    this.#servers.set(peer.key, server);
     return server;
   }
 

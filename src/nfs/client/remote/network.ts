@@ -11,12 +11,16 @@ export interface RemoteMount extends RemoteLocation {
   readonly mountPoint: string;
 }
 
-/** The part of UNIX name lookup that pathnames need. */
+/** The part of UNIX name lookup that pathnames and the owners of NFS 4 need. */
 export interface NameLookup {
   credential(host: string): Promise<UnixCredential>;
   homeDirectory(host: string, user?: string): Promise<string>;
   automount(host: string, path: string): Promise<RemoteMount[]>;
   serverKnownTo(host: string, name: string): Promise<string>;
+  userIds(host: string, names: readonly string[]): Promise<(number | undefined)[]>;
+  groupIds(host: string, names: readonly string[]): Promise<(number | undefined)[]>;
+  userNames(host: string, uids: readonly number[]): Promise<(string | undefined)[]>;
+  groupNames(host: string, gids: readonly number[]): Promise<(string | undefined)[]>;
 }
 
 export interface Network {
@@ -24,4 +28,6 @@ export interface Network {
   agent(host: string, transport: Transport, options: { port?: number | undefined }): TransportAgent;
   reserve(bytes: number): Promise<Room>;
   readonly names: NameLookup;
+  /** Every request has its caller's credential, and none comes from name lookup. */
+  readonly isGateway?: boolean;
 }

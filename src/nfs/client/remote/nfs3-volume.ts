@@ -1,61 +1,45 @@
 /** A volume in the terms of NFS 3 (RFC 1813). */
+import { randomInt } from 'node:crypto';
 import type { Stubs, ValuesOf } from '../../../rpc/module.js';
-import type { Room } from '../../../xdr/room.js';
+import { type Attributes3, nfs3, type Settable3, type SettableTime3 } from '../../protocol/index.js';
+import { badReply, ignoring, refusal } from '../volume/errors.js';
+import type { Channel, DiskUsage, Found, Page, Place, Request, SpecialFile } from '../volume/volume.js';
+import type { Connection } from './connection.js';
+import type { Flow } from './flow.js';
+import { RemoteChannel } from './remote-channel.js';
 import {
-  ACCESS,
-  type Attributes3,
-  nfs3,
-  type Settable3,
-  type SettableTime3,
-  type Time3,
-} from '../../protocol/index.js';
-import { ignoring, refusal } from '../volume/errors.js';
-import {
-  type Attributes,
-  type Changes,
-  type Channel,
-  type DiskUsage,
-  type Found,
-  type Page,
-  PERMISSION_BITS,
-  type Place,
-  type Request,
-  type Span,
-  type Verifier,
-} from '../volume/volume.js';
-import type { Connection, Flow } from './connection.js';
-import { RemoteChannel, type RemoteVolume, type Written } from './remote-channel.js';
+  type FileIo,
+  type Handle,
+  type NewTime,
+  type RemoteChanges,
+  type RemoteVolume,
+  rightsTo,
+} from './remote-volume.js';
+import { attributesOf, lenientClient, StatelessVolume } from './stateless-volume.js';
 import { wireTime } from './wire-time.js';
 
-type Handle = Uint8Array;
+type Procedures = Stubs<typeof nfs3.entries>;
 type Limits = ValuesOf<typeof nfs3.entries.fsinfo> & { status: 'OK' };
 
-/** For a server that states a size of zero. */
-const FALLBACK_SIZE = 8192;
 const LISTING_BYTES = { udp: 8 << 10, tcp: 64 << 10 };
 
-export class Nfs3Volume implements RemoteVolume {
-  readonly host: string;
-  readonly connection: Connection;
-  readonly reads: Flow;
-  readonly writes: Flow;
-  readonly #nfs: Stubs<typeof nfs3.entries>;
+const client = lenientClient(nfs3);
+
+export class Nfs3Volume extends StatelessVolume<Procedures> implements RemoteVolume {
+  readonly #reads: Flow;
+  readonly #writes: Flow;
   readonly #maxFileSize: number;
   #hasReaddirplus = true;
 
   static async mount(connection: Connection, root: Handle, request: Request): Promise<Nfs3Volume> {
-    const limits = await connection.ask(nfs3.client(connection.agent).fsinfo, { file: root }, request);
-    return new Nfs3Volume(connection, limits);
+    const nfs = client(connection.agent);
+    return new Nfs3Volume(connection, nfs, await connection.ask(nfs.fsinfo, { file: root }, request));
   }
 
-  private constructor(connection: Connection, limits: Limits) {
-    const flow = (preferred: number, maximum: number): Flow =>
-      connection.flow(preferred || FALLBACK_SIZE, maximum || FALLBACK_SIZE);
-    this.host = connection.host;
-    this.connection = connection;
-    this.reads = flow(limits.readPreferred, limits.readMaximum);
-    this.writes = flow(limits.writePreferred, limits.writeMaximum);
-    this.#nfs = nfs3.client(connection.agent);
+  private constructor(connection: Connection, nfs: Procedures, limits: Limits) {
+    super(connection, nfs);
+    this.#reads = connection.flow(limits.readPreferred, limits.readMaximum);
+    this.#writes = connection.flow(limits.writePreferred, limits.writeMaximum);
     this.#maxFileSize = limits.maxFileSize || Number.MAX_SAFE_INTEGER;
   }
 
@@ -63,35 +47,34 @@ export class Nfs3Volume implements RemoteVolume {
     if (size > this.#maxFileSize) throw refusal('EFBIG', `${this.host} holds no file over ${this.#maxFileSize} bytes`);
   }
 
-  async getattr(file: Handle, request: Request): Promise<Attributes> {
-    return attributesOf((await this.connection.ask(this.#nfs.getattr, { file }, request)).attributes);
+  async setattr(file: Handle, changes: RemoteChanges, request: Request): Promise<void> {
+    await this.connection.ask(this.nfs.setattr, { file, attributes: settable(changes) }, request);
   }
 
-  async setattr(file: Handle, changes: Changes, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.setattr, { file, attributes: settable(changes) }, request);
+  rights(found: Found<Handle>, request: Request): Promise<number> {
+    const file = found.handle;
+    return rightsTo(
+      found,
+      async (access) => (await this.connection.ask(this.nfs.access, { file, access }, request)).access,
+    );
   }
 
-  async mayWrite(file: Handle, request: Request): Promise<boolean> {
-    const { access } = await this.connection.ask(this.#nfs.access, { file, access: ACCESS.modify }, request);
-    return (access & ACCESS.modify) !== 0;
+  async allows(file: Found<Handle>, rights: number, request: Request): Promise<boolean> {
+    return ((await this.rights(file, request)) & rights) === rights;
   }
 
   async lookup(place: Place<Handle>, request: Request): Promise<Found<Handle>> {
-    const values = await this.connection.ask(this.#nfs.lookup, place, request);
+    const values = await this.connection.ask(this.nfs.lookup, place, request);
     return foundIn(values) ?? { handle: values.file, attributes: await this.getattr(values.file, request) };
-  }
-
-  async readlink(file: Handle, request: Request): Promise<string> {
-    return (await this.connection.ask(this.#nfs.readlink, { file }, request)).target;
   }
 
   async readdir(directory: Handle, from: Page['next'], detailed: boolean, request: Request): Promise<Page<Handle>> {
     const count = this.connection.agent.transport === 'udp' ? LISTING_BYTES.udp : LISTING_BYTES.tcp;
     const args = { directory, cookie: from?.cookie ?? 0, verifier: from?.verifier ?? 0, count, directoryCount: count };
     const plus = detailed && this.#hasReaddirplus;
-    const full = plus && (await this.connection.ask(this.#nfs.readdirplus, args, request).catch(ignoring('ENOTSUP')));
+    const full = plus && (await this.connection.ask(this.nfs.readdirplus, args, request).catch(ignoring('ENOTSUP')));
     if (plus && !full) this.#hasReaddirplus = false;
-    const { entries, eof, verifier } = full || (await this.connection.ask(this.#nfs.readdir, args, request));
+    const { entries, eof, verifier } = full || (await this.connection.ask(this.nfs.readdir, args, request));
     return {
       entries: entries.map((entry) => ({
         name: entry.name,
@@ -105,60 +88,68 @@ export class Nfs3Volume implements RemoteVolume {
     return new RemoteChannel(this, handle);
   }
 
-  async read(
-    file: Handle,
-    { position, count }: Omit<Span, 'stable'>,
-    take: (data: Uint8Array) => void,
-    request: Request,
-  ): Promise<boolean> {
-    const inPlace = (values: ValuesOf<typeof nfs3.entries.read>): void => {
-      if (values.status === 'OK') take(values.data);
+  io(file: Handle): FileIo {
+    const { connection, nfs, host } = this;
+    return {
+      reads: this.#reads,
+      writes: this.#writes,
+      async read({ position, count }, take, request) {
+        const inPlace = (values: ValuesOf<typeof nfs3.entries.read>): void => {
+          if (values.status !== 'OK') return;
+          if (values.count > values.data.length) throw badReply(host, 'sent less data than it says that it read');
+          // Some servers send their whole buffer, of which only the count is the file's.
+          take(values.data.subarray(0, values.count));
+        };
+        return (await connection.ask(nfs.read, { file, offset: position, count }, request, { inPlace })).eof;
+      },
+      async write({ position, count, stable }, room, request) {
+        const args = {
+          file,
+          offset: position,
+          count,
+          stable: stable ? 'fileSync' : 'unstable',
+          data: room.bytes,
+        } as const;
+        const values = await connection.ask(nfs.write, args, request, { room });
+        return { count: values.count, verifier: values.committed === 'unstable' ? values.verifier : undefined };
+      },
+      commit: async (request) => (await connection.ask(nfs.commit, { file, offset: 0, count: 0 }, request)).verifier,
     };
-    return (await this.connection.ask(this.#nfs.read, { file, offset: position, count }, request, { inPlace })).eof;
-  }
-
-  async write(file: Handle, { position, count, stable }: Span, room: Room, request: Request): Promise<Written> {
-    const args = { file, offset: position, count, stable: stable ? 'fileSync' : 'unstable', data: room.bytes } as const;
-    const values = await this.connection.ask(this.#nfs.write, args, request, { room });
-    return { count: values.count, verifier: values.committed === 'unstable' ? values.verifier : undefined };
-  }
-
-  async commit(file: Handle, request: Request): Promise<Verifier> {
-    return (await this.connection.ask(this.#nfs.commit, { file, offset: 0, count: 0 }, request)).verifier;
   }
 
   async create(where: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
     const how = { mode: 'guarded', attributes: settable({ mode }) } as const;
-    return foundIn(await this.connection.ask(this.#nfs.create, { where, how }, request));
+    return foundIn(await this.connection.ask(this.nfs.create, { where, how }, request));
+  }
+
+  /** Section 3.3.8: the server keeps the verifier in the file's attributes, which must be set afterwards. */
+  async createExclusive(where: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
+    const how = { mode: 'exclusive', verifier: randomInt(2 ** 47) } as const;
+    const made = await this.connection.ask(this.nfs.create, { where, how }, request).catch(ignoring('ENOTSUP'));
+    if (!made) return this.create(where, mode, request);
+    const handle = made.file ?? (await this.lookup(where, request)).handle;
+    // A file system such as FAT has no modes to give.
+    await this.setattr(handle, { mode, atimeMs: 'now', mtimeMs: 'now' }, request).catch(ignoring('EPERM', 'ENOTSUP'));
+    return { handle, attributes: await this.getattr(handle, request) };
+  }
+
+  async mknod(where: Place<Handle>, { type, mode, rdev }: SpecialFile, request: Request): Promise<void> {
+    const what = { type, attributes: settable({ mode }), device: rdev ?? { major: 0, minor: 0 } };
+    await this.connection.ask(this.nfs.mknod, { where, what }, request);
   }
 
   async mkdir(where: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
-    return foundIn(await this.connection.ask(this.#nfs.mkdir, { where, attributes: settable({ mode }) }, request));
+    return foundIn(await this.connection.ask(this.nfs.mkdir, { where, attributes: settable({ mode }) }, request));
   }
 
   async symlink(where: Place<Handle>, target: string, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.symlink, { where, target, attributes: settable({ mode: 0o777 }) }, request);
-  }
-
-  async link(file: Handle, where: Place<Handle>, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.link, { file, where }, request);
-  }
-
-  async remove(place: Place<Handle>, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.remove, place, request);
-  }
-
-  async rmdir(place: Place<Handle>, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.rmdir, place, request);
-  }
-
-  async rename(from: Place<Handle>, to: Place<Handle>, request: Request): Promise<void> {
-    await this.connection.ask(this.#nfs.rename, { from, to }, request);
+    await this.connection.ask(this.nfs.symlink, { where, target, attributes: settable({ mode: 0o777 }) }, request);
   }
 
   async statfs(file: Handle, request: Request): Promise<DiskUsage> {
-    const { bytes, freeBytes, availableBytes } = await this.connection.ask(this.#nfs.fsstat, { file }, request);
-    return { totalBytes: bytes, freeBytes, availableBytes };
+    const disk = await this.connection.ask(this.nfs.fsstat, { file }, request);
+    const { freeBytes, availableBytes, freeFiles } = disk;
+    return { totalBytes: disk.bytes, freeBytes, availableBytes, totalFiles: disk.files, freeFiles };
   }
 }
 
@@ -171,33 +162,13 @@ function foundIn({ file, attributes }: Described): Found<Handle> | undefined {
   return file && attributes && { handle: file, attributes: attributesOf(attributes) };
 }
 
-function attributesOf({
-  type,
-  mode,
-  nlink,
-  uid,
-  gid,
-  size,
-  used,
-  fileid,
-  atime,
-  mtime,
-  ctime,
-}: Attributes3): Attributes {
-  const times = { atimeMs: milliseconds(atime), mtimeMs: milliseconds(mtime), ctimeMs: milliseconds(ctime) };
-  return { type, mode: mode & PERMISSION_BITS, nlink, uid, gid, size, used, fileid, ...times };
-}
-
-function milliseconds({ seconds, nanoseconds }: Time3): number {
-  return seconds * 1000 + nanoseconds / 1e6;
-}
-
-function settable({ mode, uid, gid, size, atimeMs, mtimeMs }: Changes): Settable3 {
+function settable({ mode, uid, gid, size, atimeMs, mtimeMs }: RemoteChanges): Settable3 {
   return { mode, uid, gid, size, atime: settableTime(atimeMs), mtime: settableTime(mtimeMs) };
 }
 
-function settableTime(ms: number | undefined): SettableTime3 {
-  if (ms === undefined) return { how: 'unchanged' };
-  const { seconds, microseconds } = wireTime(ms);
+function settableTime(time: NewTime): SettableTime3 {
+  if (time === undefined) return { how: 'unchanged' };
+  if (time === 'now') return { how: 'server' };
+  const { seconds, microseconds } = wireTime(time);
   return { how: 'client', time: { seconds, nanoseconds: microseconds * 1000 } };
 }
