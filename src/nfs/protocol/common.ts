@@ -8,8 +8,8 @@ export const MOUNT_PROGRAM = 100005;
 export const MAX_NAME = 255;
 export const MAX_PATH = 1024;
 
-/** RFC 1094 section 2.3.1 and RFC 1813 section 2.6. Those below 10000 are UNIX errors without their E. */
-const STATUS_NUMBERS = {
+/** The statuses that mean the same in NFS 3 and 4. Those below 10000 are UNIX errors without their E. */
+export const SHARED_STATUSES = {
   OK: 0,
   PERM: 1,
   NOENT: 2,
@@ -18,7 +18,6 @@ const STATUS_NUMBERS = {
   ACCES: 13,
   EXIST: 17,
   XDEV: 18,
-  NODEV: 19,
   NOTDIR: 20,
   ISDIR: 21,
   INVAL: 22,
@@ -30,15 +29,21 @@ const STATUS_NUMBERS = {
   NOTEMPTY: 66,
   DQUOT: 69,
   STALE: 70,
-  REMOTE: 71,
-  WFLUSH: 99,
   BADHANDLE: 10001,
-  NOT_SYNC: 10002,
   BAD_COOKIE: 10003,
   NOTSUPP: 10004,
   TOOSMALL: 10005,
   SERVERFAULT: 10006,
   BADTYPE: 10007,
+} as const;
+
+/** RFC 1094 section 2.3.1 and RFC 1813 section 2.6. */
+const STATUS_NUMBERS = {
+  ...SHARED_STATUSES,
+  NODEV: 19,
+  REMOTE: 71,
+  WFLUSH: 99,
+  NOT_SYNC: 10002,
   JUKEBOX: 10008,
 } as const;
 

@@ -1,38 +1,14 @@
 /** The statuses and file attributes of NFS version 4.1 (RFC 8881 sections 5 and 15.1). */
 import { XdrError } from '../../xdr/cursor.js';
 import * as xdr from '../../xdr/index.js';
-import { fileType, text } from './common.js';
+import { fileType, SHARED_STATUSES, text } from './common.js';
 
 const { identifier, quantity, struct, uint } = xdr;
 
 /** Those of locks, delegations and pNFS are left out. One that is not listed reads as SERVERFAULT. */
 export const status4 = xdr.enumeration(
   {
-    OK: 0,
-    PERM: 1,
-    NOENT: 2,
-    IO: 5,
-    NXIO: 6,
-    ACCES: 13,
-    EXIST: 17,
-    XDEV: 18,
-    NOTDIR: 20,
-    ISDIR: 21,
-    INVAL: 22,
-    FBIG: 27,
-    NOSPC: 28,
-    ROFS: 30,
-    MLINK: 31,
-    NAMETOOLONG: 63,
-    NOTEMPTY: 66,
-    DQUOT: 69,
-    STALE: 70,
-    BADHANDLE: 10001,
-    BAD_COOKIE: 10003,
-    NOTSUPP: 10004,
-    TOOSMALL: 10005,
-    SERVERFAULT: 10006,
-    BADTYPE: 10007,
+    ...SHARED_STATUSES,
     DELAY: 10008,
     SAME: 10009,
     EXPIRED: 10011,

@@ -1,4 +1,5 @@
 /** The reply to a COMPOUND, checked against the operations that were sent, and the errors that its statuses become. */
+import { SHARED_STATUSES } from '../../../protocol/index.js';
 import type { CompoundReply, Operation, OperationName, Result, Success } from '../../../protocol/nfs4.js';
 import type { Status4 } from '../../../protocol/nfs4-attributes.js';
 import { badReply, type FileError, refusal } from '../../volume/errors.js';
@@ -58,14 +59,12 @@ const FAILURES: Partial<Record<Status4, readonly [code: string, cause?: string]>
   WRONG_TYPE: ['EINVAL'],
 };
 
-/** The statuses that mean what they do in NFS 3. */
-const AS_IN_NFS3 =
-  /^(PERM|NOENT|IO|NXIO|ACCES|EXIST|XDEV|NOTDIR|ISDIR|INVAL|FBIG|NOSPC|ROFS|MLINK|NAMETOOLONG|NOTEMPTY|DQUOT|STALE|BADHANDLE|BAD_COOKIE|NOTSUPP|BADTYPE)$/;
-
 export function failureOf(status: Status4, { host }: Connection): FileError {
   const known = FAILURES[status];
   if (known) return refusal(...known);
-  return AS_IN_NFS3.test(status) ? statusError(status) : refusal('EIO', `the server ${host} answers NFS4ERR_${status}`);
+  return status in SHARED_STATUSES
+    ? statusError(status)
+    : refusal('EIO', `the server ${host} answers NFS4ERR_${status}`);
 }
 
 /** For a client that an export does not admit, from which servers hide it or its handles. */
