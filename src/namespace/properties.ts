@@ -81,8 +81,9 @@ export const USER_PROPERTIES = {
   },
   'NFS-VERSION': {
     classes: HOST,
-    type: integer('2|3', 2, 3),
-    documentation: 'The version of NFS to speak to this host. Without it, version 3 is used if offered, or else 2.',
+    type: integer('2|3|4', 2, 4),
+    documentation:
+      'The version of NFS to speak to this host, where 4 is 4.1. Without it, the first offered of 3, 2 and 4 is used.',
   },
   'RPC-GID': {
     classes: USER,
