@@ -40,6 +40,8 @@ export interface CommandDefinition<P extends Specs, K extends Specs, Result> {
   examples: readonly string[];
   /** Someone may type a password on its line, so an error does not repeat words that it does not take. */
   secret?: true;
+  /** A name of one word that must be typed in full, so that it takes no abbreviation from another command. */
+  unabbreviated?: true;
   /** In the order in which they are typed. */
   positional?: P;
   keywords?: K;
@@ -56,6 +58,7 @@ export interface Argument extends ArgumentSpec {
 
 export interface Command extends CommandDescription {
   secret?: true;
+  unabbreviated?: true;
   positional: readonly Argument[];
   keywords: readonly Argument[];
   run(args: Record<string, unknown>, context: CommandContext): unknown;

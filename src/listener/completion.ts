@@ -1,7 +1,7 @@
 /** What Tab and `?` offer for the part of a line before the cursor. */
 import { printable } from '../base/text.js';
 import type { ArgumentType } from './argument-types.js';
-import type { Argument, Command } from './command.js';
+import type { Command } from './command.js';
 import type { CompletionContext } from './context.js';
 import { abbreviates, wordsOf } from './matching.js';
 import { type Place, placesIn } from './parser.js';
@@ -18,16 +18,18 @@ export interface Offer {
   /** What has been typed there, without its quotes. */
   partial: string;
   /** The argument that is being typed, unless it is a command's or a keyword's name. */
-  argument?: Argument;
+  argument?: { name: string; help: string; expects: string; isList: boolean };
   phrases: boolean;
   candidates: Candidate[];
 }
 
 export async function offersFor(
   line: string,
-  context: CompletionContext & { commands: readonly Command[] },
+  context: Omit<CompletionContext, 'commands'> & { commands: readonly (Command & { group: string })[] },
 ): Promise<Offer[]> {
-  const commands = context.commands.map(({ name, summary }) => ({ text: name, help: summary }));
+  const commands = context.commands
+    .filter(({ name, unabbreviated }) => !unabbreviated || name === line.trim())
+    .map(({ name, summary }) => ({ text: name, help: summary }));
   const afterSpace = /\s$/.test(line);
   const places = placesIn(line, context.commands).filter(({ start }) => start < line.length || afterSpace);
   const offers = [
@@ -42,9 +44,10 @@ async function offerAt(place: Place, line: string, context: CompletionContext): 
     const keywords = place.keywords.map(({ name, help }) => ({ text: `:${name}`, help }));
     return phraseOffer(line, place.start, keywords);
   }
-  const { argument } = place;
-  const type = argument.type.item ?? argument.type;
-  const start = argument.type.item ? lastItemStart(line, place.start) : place.start;
+  const { name, help, type: whole } = place.argument;
+  const argument = { name, help, expects: whole.expects, isList: whole.item !== undefined };
+  const type = whole.item ?? whole;
+  const start = argument.isList ? lastItemStart(line, place.start) : place.start;
   if (type.phrases) {
     const partial = line.slice(start);
     const offer = phraseOffer(line, start, await candidatesOf(type, partial, context));
@@ -97,8 +100,7 @@ export function completedLine(line: string, offers: readonly Offer[]): string {
   if (!keepsAllTyped || common === '' || printable(common) !== common) return line;
   const finished = texts.length === 1 && !/[/:;]$/.test(common);
   const typed = offer.phrases ? common : quoted(common);
-  const isList = offer.argument?.type.item !== undefined;
-  if (finished) return line.slice(0, offer.start) + typed + (isList ? '' : ' ');
+  if (finished) return line.slice(0, offer.start) + typed + (offer.argument?.isList ? '' : ' ');
   return line.slice(0, offer.start) + (typed === common ? typed : typed.slice(0, -1));
 }
 

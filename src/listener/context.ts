@@ -6,6 +6,8 @@ import type { Line } from './layout.js';
 export interface Session {
   /** The last pathname used, against which the next is merged. File commands set it. */
   defaultPathname: string | undefined;
+  /** `exit` sets this. */
+  isOver?: boolean;
 }
 
 export interface Progress {

@@ -6,6 +6,22 @@ import { CommandSyntaxError, Scanner } from './scanner.js';
 
 export const MAX_LINE_LENGTH = 65_536;
 
+/** What does the work of a UNIX command. None of these words starts the name of a command. */
+const UNIX_COMMANDS: Readonly<Record<string, string>> = {
+  cp: 'Copy File',
+  mv: 'Rename File',
+  rm: 'Delete File',
+  mkdir: 'Create Directory',
+  rmdir: 'Delete Directory',
+  ln: 'Create Link',
+  chmod: 'Set File Properties',
+  chown: 'Set File Properties',
+  stat: 'Show File Properties',
+  df: 'Show Disk Usage',
+  man: 'Show Documentation',
+  showmount: 'Show Exports, or Show Mounts',
+};
+
 export interface Invocation {
   command: Command;
   args: Record<string, unknown>;
@@ -50,7 +66,14 @@ function readCommand(input: Scanner, commands: readonly Command[]): Command {
   input.take(':');
   if (input.take('(')) throw new CommandSyntaxError('This machine runs commands, not Lisp. Help lists them.');
   const start = input.position;
-  const names = commands.map((each) => each.name);
+  const word = input.words(1).join('').toLowerCase();
+  const spelledOut = commands.find((each) => each.unabbreviated && each.name === word);
+  if (spelledOut) return spelledOut;
+  if (Object.hasOwn(UNIX_COMMANDS, word)) {
+    throw new CommandSyntaxError(`${cite(word)} is not a command here. Use ${UNIX_COMMANDS[word]}.`);
+  }
+  input.position = start;
+  const names = commands.flatMap((each) => (each.unabbreviated ? [] : each.name));
   const name = readName(input, names, { what: 'a command', advice: 'Help lists the commands.' });
   const named = commands.find((each) => each.name === name) as Command;
   const shorter = commands.find((each) => name.startsWith(`${each.name} `));

@@ -15,7 +15,7 @@ export function possibilities(offers: readonly Offer[], runnable: boolean, colum
 
 function describeArgument({ argument }: Offer, columns: number): Line[] {
   if (!argument) return [];
-  const text = `${argument.name}: ${argument.type.expects}. ${argument.help}`;
+  const text = `${argument.name}: ${argument.expects}. ${argument.help}`;
   return fill(text, columns).map((line) => styled('quiet', line));
 }
 

@@ -5,7 +5,10 @@ import { printableLines } from '../base/text.js';
 import type { CommandContext, CompletionContext, Progress } from './context.js';
 import { type Line, textOf } from './layout.js';
 
-export type Screen = Omit<CommandContext, keyof CompletionContext>;
+export interface Screen extends Omit<CommandContext, keyof CompletionContext> {
+  /** Prints a command's result. At the Listener's prompt it pauses when the terminal is full. */
+  show(lines: Iterable<Line>): Promise<void>;
+}
 
 export const DEFAULT_COLUMNS = 80;
 export const NO_PROGRESS: Progress = { update: () => undefined, stop: () => undefined };
@@ -34,6 +37,10 @@ export class CapturingScreen implements Screen {
     this.chunks.push(Buffer.from(`${printableLines(textOf(line))}\n`));
   }
 
+  async show(lines: Iterable<Line>): Promise<void> {
+    for (const line of lines) this.print(line);
+  }
+
   async write(bytes: Uint8Array): Promise<void> {
     this.length += bytes.length;
     if (this.length > MAX_CAPTURED_BYTES) {
@@ -57,5 +64,21 @@ export class CapturingScreen implements Screen {
 
   async watch(): Promise<void> {
     throw needsTerminal('A live view');
+  }
+}
+
+/** Standard output holds only JSON: a file's contents are kept for the line, and running commentary is dropped. */
+export class JsonScreen extends CapturingScreen {
+  readonly confirm: Screen['confirm'];
+
+  constructor(private readonly terminal: Screen) {
+    super((prompt) => terminal.askPassword(prompt));
+    this.confirm = terminal.confirm;
+  }
+
+  override print(): void {}
+
+  override warn(message: string): void {
+    this.terminal.warn(message);
   }
 }

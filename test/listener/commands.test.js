@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { COMMANDS } from '#src/listener/commands/index.js';
-import { completedLine, offersFor } from '#src/listener/completion.js';
+import { completedLine } from '#src/listener/completion.js';
 import { parseLine } from '#src/listener/parser.js';
 import { CommandProcessor } from '#src/listener/processor.js';
 import { quoted } from '#src/listener/scanner.js';
@@ -93,10 +93,10 @@ test('Show World describes a file without booting it, and refuses what is not a 
 });
 
 test("this machine's files are completed, and ~/ is the home directory", async () => {
-  const complete = async (line) => completedLine(line, await offersFor(line, processor.context()));
+  const complete = async (line) => completedLine(line, await processor.offers(line));
   expect(await complete('Show World imag')).toBe('Show World images/');
   expect(await complete('Show World images/iv')).toBe('Show World images/ivory.ilod ');
-  expect(processor.parse('Save World ~/~').args.file).toBe(`${homedir()}/~`);
+  expect(parseLine('Save World ~/~', COMMANDS).args.file).toBe(`${homedir()}/~`);
 });
 
 describe('the network', () => {

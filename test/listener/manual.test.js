@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import * as library from '#src/index.js';
 import { COMMANDS } from '#src/listener/commands/index.js';
@@ -77,4 +77,24 @@ Calls
   Name                Does
   agent.close(a | b)  Hangs up.`);
   expect(topicLines(topics[1], 28).slice(-2)).toEqual(['  agent.close(a | b)  Hangs', '                      up.']);
+});
+
+test('every heading of the Symbolics guide is a topic', async () => {
+  const headings = readFileSync(new URL('guide-headings.txt', import.meta.url), 'utf8')
+    .trimEnd()
+    .split('\n');
+  const manual = await Manual.load(COMMANDS);
+  expect(headings.filter((heading) => manual.find(heading).length === 0)).toEqual([]);
+  expect(await show('unix backup files')).toMatch(/^UNIX Backup Files .*foo\.c\.~1~/s);
+  expect(await show('RPC-UID User Property')).toMatch(/^RPC-UID \(user property\)/);
+});
+
+test('every page is read, in subfolders too', async () => {
+  const files = readdirSync(new URL('../../docs', import.meta.url), { recursive: true });
+  const pages = files.filter((file) => file.endsWith('.md') && file !== 'reference.md').map((file) => `docs/${file}`);
+  expect((await Manual.load(COMMANDS)).pages.map(({ kind }) => kind)).toEqual(pages.sort());
+});
+
+test(':Search without words is refused, not ignored', async () => {
+  await expect(show(':Search Yes')).rejects.toThrow('Give the words to search for');
 });

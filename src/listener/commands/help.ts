@@ -74,8 +74,8 @@ function listing(heading: string, topics: readonly Topic[]): Reading {
 const showDocumentation = defineCommand({
   name: 'Show Documentation',
   summary: 'Shows a topic of the manual, or searches it.',
-  description: `There is a topic for every command, user property, variable, function and error, and for each page
-    and section of the manual. Words that are no topic's name are searched for. The system NFS Documentation must be
+  description: `There is a topic for every command, user property, variable, function and error, for each page
+    and section of the manual, and for each heading of the Symbolics guide. Words that are no topic's name are searched for. The system NFS Documentation must be
     loaded.`,
   examples: ['Show Documentation RPC-UID', 'Show Documentation retransmit', 'Show Documentation Login :Search Yes'],
   positional: {
@@ -93,6 +93,7 @@ const showDocumentation = defineCommand({
       throw new LispmError('ENOTLOADED', 'NFS Documentation is not loaded. Type "Load System NFS Documentation".');
     }
     const manual = await Manual.load(commands);
+    if (!topic && search) throw new LispmError('EINVAL', 'Give the words to search for, before :Search.');
     if (!topic)
       return listing('Any command, user property, variable, function or error, and these pages:', manual.pages);
     const name = topic.join(' ');

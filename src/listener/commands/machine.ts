@@ -84,7 +84,7 @@ const haltMachine = defineCommand({
   name: 'Halt Machine',
   summary: 'Stops the node.',
   description: `Calls in progress finish, data is flushed, mounts are given up and the node leaves the system's
-    portmapper. Control-D at the prompt does the same.`,
+    portmapper. Control-D at the prompt does the same, except under lispm attach.`,
   examples: ['Halt Machine'],
   async run(_args, { machine }) {
     const failure = await machine.halt();

@@ -13,6 +13,8 @@ const DOCS = packageFile('docs/');
 /** It is written from the same tables that give us their topics directly. */
 const GENERATED_PAGE = 'reference.md';
 
+const GUIDE_ENTRY = /^(\S+[-:]\S+) (?:.* )?(?:user property|function|variable|flavor)$/i;
+
 export class Manual {
   private constructor(
     readonly topics: readonly Topic[],
@@ -21,7 +23,9 @@ export class Manual {
   ) {}
 
   static async load(commands: readonly CommandDescription[]): Promise<Manual> {
-    const files = (await readdir(DOCS)).filter((file) => file.endsWith('.md') && file !== GENERATED_PAGE).sort();
+    const files = (await readdir(DOCS, { recursive: true }))
+      .filter((file) => file.endsWith('.md') && file !== GENERATED_PAGE)
+      .sort();
     const read = async (file: string): Promise<Topic[]> =>
       pageTopics(await readFile(new URL(file, DOCS), 'utf8'), `docs/${file}`);
     const pages = await Promise.all(files.map(read));
@@ -36,12 +40,18 @@ export class Manual {
     return [...new Set(this.topics.flatMap(namesOf))];
   }
 
-  /** The topics with this name. Letter case, a Lisp package and a variable's stars may be left out. */
+  /**
+   * The topics with this name. Letter case, a Lisp package and a variable's stars may be left out. A name may also be
+   * given as the Symbolics guide heads its entry: "RPC-UID User Property", "rpc:uid->passwd path uid Function".
+   */
   find(name: string): Topic[] {
     const matching = (key: (text: string) => string): Topic[] =>
       this.topics.filter((topic) => namesOf(topic).some((each) => key(each) === key(name)));
     const exact = matching((text) => text.toLowerCase());
-    return exact.length > 0 ? exact : matching(looseKey);
+    if (exact.length > 0) return exact;
+    const loose = matching(looseKey);
+    const entry = GUIDE_ENTRY.exec(name)?.[1];
+    return loose.length > 0 || entry === undefined ? loose : this.find(entry);
   }
 
   /** The topics that hold all the words, those with most of them in their name first. Whole pages are left out. */
@@ -63,6 +73,7 @@ function looseKey(name: string): string {
   return name
     .toLowerCase()
     .replace(/^(rpc|sys|net):|[*]|\(\)$/g, '')
+    .replaceAll('\u2019', "'")
     .replace(/[-\s]+/g, ' ');
 }
 

@@ -26,6 +26,10 @@ export class Keyboard {
 
   constructor(private readonly input: ReadStream) {}
 
+  get hasKeys(): boolean {
+    return this.typedAhead.length > 0;
+  }
+
   /** Reads keys singly and without echo while `work` runs. */
   async hold<T>(work: () => Promise<T>): Promise<T> {
     if (this.holders++ === 0) this.listen(true);

@@ -12,6 +12,8 @@ const PROMPT = 'Command: ';
 
 /** What Tab and `?` do, given the text before the cursor. */
 export interface Helper {
+  /** Shown when Control-C is typed on an empty line. */
+  readonly wayOut: string;
   /** Returns the text that should stand there instead. */
   complete(text: string): Promise<string>;
   describe(text: string): Promise<void>;
@@ -107,7 +109,7 @@ export class LineEditor {
   private async handle(key: Keystroke): Promise<void> {
     const before = this.readline.line.slice(0, this.readline.cursor);
     if (key.name === 'tab') this.replace(before, await this.helper.complete(before));
-    else if (key.text === '?' && !isInQuotation(before)) await this.helper.describe(before);
+    else if (key.text === '?' && !takesQuestionMark(before)) await this.helper.describe(before);
     else if (isControl(key, 'c')) this.discard();
     else if (isControl(key, 'z')) await this.suspend();
     else if (key.name === 'backspace' && !isCapable(stdout)) this.rubOut();
@@ -128,7 +130,7 @@ export class LineEditor {
   }
 
   private discard(): void {
-    const hint = this.readline.line === '' ? 'Halt Machine or Control-D stops the node.' : undefined;
+    const hint = this.readline.line === '' ? this.helper.wayOut : undefined;
     this.belowPrompt(() => {
       Object.assign(this.readline, { line: '', cursor: 0 });
       if (hint) stdout.write(`${render(styled('quiet', hint), stdout)}\n`);
@@ -144,6 +146,7 @@ export class LineEditor {
   }
 }
 
-function isInQuotation(text: string): boolean {
-  return text.replace(/"(?:[^"\\]|\\.)*"/g, '').includes('"');
+/** Inside double quotes, and in a URL, where it starts the options. */
+function takesQuestionMark(text: string): boolean {
+  return /(^|\s)nfs:\/\/\S*$/i.test(text) || text.replace(/"(?:[^"\\]|\\.)*"/g, '').includes('"');
 }

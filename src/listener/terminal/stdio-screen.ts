@@ -8,10 +8,12 @@ import { readAnswer } from './answer.js';
 import { isCapable, render } from './colour.js';
 import { runEditor } from './editor.js';
 import { Keyboard } from './keyboard.js';
+import { Pager } from './pager.js';
 import { type ProgressBar, progressBar } from './progress-bar.js';
 
 const { stdout, stderr } = process;
 
+const OVER = new LispmError('ABORT_ERR', 'The command is over.');
 const WIDEST_TEXT = 100;
 const ALTERNATE_SCREEN = '\x1b[?1049h\x1b[?25l';
 const NORMAL_SCREEN = '\x1b[?25h\x1b[?1049l';
@@ -28,7 +30,7 @@ export class StdioScreen implements Screen {
   abovePrompt = (show: () => void): void => show();
   /** Has fired unless a command is running. So no question is asked outside a command, or outlasts one. */
   private commandSignal = AbortSignal.abort();
-  private commandEnd = new AbortController();
+  private pager: Pager | undefined;
   private readonly decoder = new StringDecoder();
   private midLine = false;
   private bar: ProgressBar | undefined;
@@ -44,6 +46,23 @@ export class StdioScreen implements Screen {
   print(...lines: Line[]): void {
     this.freshLine();
     stdout.write(lines.map((line) => `${render(line, stdout)}\n`).join(''));
+    this.pager?.count(lines.length);
+  }
+
+  async show(lines: Iterable<Line>): Promise<void> {
+    const { pager } = this;
+    if (!pager) {
+      for (const line of lines) this.print(line);
+      return;
+    }
+    this.freshLine();
+    for (const line of lines) {
+      const emit = (text: string): boolean =>
+        stdout.write(
+          typeof line === 'string' ? text : text.replace(/.+/, (row) => render(styled(line.style, row), stdout)),
+        );
+      await pager.write(`${printableLines(textOf(line))}\n`, emit);
+    }
   }
 
   async write(bytes: Uint8Array): Promise<void> {
@@ -51,6 +70,7 @@ export class StdioScreen implements Screen {
     this.bar?.hide();
     this.midLine = stdout.isTTY === true && bytes.at(-1) !== 0x0a;
     const chunk = stdout.isTTY ? printableLines(this.decoder.write(bytes).replaceAll('\r\n', '\n')) : bytes;
+    if (this.pager) return this.pager.write(String(chunk), (row) => stdout.write(row));
     await new Promise<void>((resolve, reject) => stdout.write(chunk, (error) => (error ? reject(error) : resolve())));
   }
 
@@ -77,15 +97,28 @@ export class StdioScreen implements Screen {
     return this.bar ?? NO_PROGRESS;
   }
 
-  beginCommand(signal: AbortSignal): void {
-    this.commandEnd = new AbortController();
-    this.commandSignal = AbortSignal.any([signal, this.commandEnd.signal]);
-  }
-
-  endCommand(): void {
-    this.commandEnd.abort();
-    this.bar?.stop();
-    this.freshLine();
+  /** Runs one command. Its signal fires with `signal`, and when the user stops its output. */
+  async during<T>(signal: AbortSignal, command: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const [own, questions] = [new AbortController(), new AbortController()];
+    const abort = (): void => {
+      own.abort(signal.reason);
+      questions.abort(OVER);
+    };
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    this.commandSignal = questions.signal;
+    this.pager = this.atPrompt && this.keyboard ? new Pager(this.keyboard, own.signal, abort) : undefined;
+    try {
+      return await command(own.signal);
+    } catch (error) {
+      throw own.signal.aborted ? new LispmError('ABORT_ERR', 'The command was aborted.') : error;
+    } finally {
+      signal.removeEventListener('abort', abort);
+      questions.abort(OVER);
+      this.pager = undefined;
+      this.bar?.stop();
+      this.freshLine();
+    }
   }
 
   /** Hides a progress bar, and ends a line that a file's contents left open on the terminal. */
@@ -112,7 +145,8 @@ export class StdioScreen implements Screen {
     const { keyboard } = this;
     if (!this.atPrompt || !keyboard) return undefined;
     return async (lines, question) => {
-      this.print(...lines);
+      await this.show(lines);
+      this.pager?.restart();
       stdout.write(`${render(styled('heading', `${question} (Yes or No)`), stdout)} `);
       const answer = await readAnswer(keyboard, this.commandSignal, stdout).finally(() => stdout.write('\n'));
       if (!/^\s*y(es?)?\s*$/i.test(answer ?? '')) throw new LispmError('ECANCELED', 'Nothing was done.');
