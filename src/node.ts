@@ -1,6 +1,7 @@
 /** The library's face of a machine. */
 import type { LogEntry } from './base/log.js';
 import type { Files } from './files/files.js';
+import type { ControlSocket } from './listener/control/server.js';
 import type { CommandOptions, CommandOutput, CommandProcessor } from './listener/processor.js';
 import type { LoginOptions } from './machine/login.js';
 import { Machine } from './machine/machine.js';
@@ -16,6 +17,8 @@ import type { RemoteServer } from './rpc/module.js';
 export interface BootOptions extends MachineOptions {
   /** Systems to load beside the world's, with whatever they need. */
   readonly systems?: readonly string[] | undefined;
+  /** Lets `lispm status`, `attach` and `stop` reach the node, through a socket in its state folder. */
+  readonly controlSocket?: boolean | undefined;
   /** Hears of mounts, refusals and faults. */
   readonly onLog?: ((entry: LogEntry) => void) | undefined;
 }
@@ -138,8 +141,15 @@ export class LispmNode {
 }
 
 /** Boots a node. It keeps the process alive until it is halted. */
-export async function boot({ systems, onLog, ...options }: BootOptions = {}): Promise<LispmNode> {
-  return new LispmNode(
-    await Machine.boot(options, systems, ({ events }) => onLog && events.on('log', (entry) => onLog(entry))),
-  );
+export async function boot({ systems, onLog, controlSocket, ...options }: BootOptions = {}): Promise<LispmNode> {
+  let control: ControlSocket | undefined;
+  const machine = await Machine.boot(options, systems, async (booting) => {
+    if (onLog) booting.events.on('log', (entry) => onLog(entry));
+    if (controlSocket) control = new (await import('./listener/control/server.js')).ControlSocket(booting);
+  });
+  await control?.open().catch(async (error) => {
+    await machine.halt();
+    throw error;
+  });
+  return new LispmNode(machine);
 }

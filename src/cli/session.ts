@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { constants } from 'node:os';
 import { errorMessage } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { ControlSocket } from '../listener/control/server.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { Machine } from '../machine/machine.js';
 import type { MachineOptions } from '../machine/options.js';
@@ -16,6 +17,9 @@ export class Session {
   endedBy: NodeJS.Signals | undefined;
   /** At a terminal SIGHUP means that it has gone. To a server it means "read your files again". */
   hangUpEnds = false;
+  /** Whether `lispm status`, `attach` and `stop` can reach the node. */
+  hasControlSocket = true;
+  private control: ControlSocket | undefined;
   private readonly ending = new AbortController();
   private booted: Promise<Machine> | undefined;
 
@@ -46,7 +50,11 @@ export class Session {
     this.booted = Machine.boot({ ...common, ...options }, systems, (machine) => this.observe(machine));
     const machine = await this.booted;
     void machine.halted.then(() => this.end());
-    await work(machine).finally(() => machine.halt());
+    await this.control?.open().catch((error) => {
+      const message = `${errorMessage(error)} So lispm status, attach and stop cannot reach this node.`;
+      this.log({ level: 'warn', event: 'control', message });
+    });
+    await work(machine).finally(() => Promise.all([machine.halt(), this.control?.closed]));
     const failure = await machine.halted;
     if (failure) throw failure;
   }
@@ -59,6 +67,7 @@ export class Session {
   }
 
   private async observe(machine: Machine): Promise<void> {
+    if (this.hasControlSocket) this.control = new ControlSocket(machine);
     machine.events.on('log', (entry) => this.log(entry));
     machine.events.on('trace', (line) => this.screen.notify(line));
     if (this.flags.trace) await machine.network.setTracing(true);

@@ -9,6 +9,7 @@ import { namespaceCommands } from './namespace.js';
 import { networkCommands } from './network.js';
 import { peekCommands } from './peek.js';
 import { siteCommands } from './site.js';
+import { unixCommands } from './unix.js';
 import { worldCommands } from './worlds.js';
 
 /** The command table, in the groups and the order that Help and the reference use. */
@@ -19,6 +20,7 @@ export const COMMAND_GROUPS: Readonly<Record<string, readonly Command[]>> = {
   'The namespace': namespaceCommands,
   'Users and names': nameCommands,
   'The network': [...checkHostCommands, ...networkCommands, ...peekCommands],
+  'As in UNIX': unixCommands,
 };
 
 export const COMMANDS: readonly (Command & { group: string })[] = Object.entries(COMMAND_GROUPS).flatMap(
