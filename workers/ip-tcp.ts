@@ -1,18 +1,32 @@
 import { ffi } from '../src/base/ffi.js';
 import { runThread } from '../src/bus/thread.js';
 import { startIpTcp } from '../src/ip/system.js';
+import type { BootResponderApi, BootResponders } from '../src/site/boot/responders.js';
+import type { BootStep } from '../src/site/boot/steps.js';
 import type { TimeOrders, TimeService } from '../src/site/time.js';
 
 // It takes a moment, which is better spent before the machine is waiting.
 ffi();
 
+/** Makes a thing when it is first asked for. */
+function lazily<T>(make: () => Promise<T>): () => Promise<T> {
+  let made: Promise<T> | undefined;
+  return () => {
+    made ??= make();
+    return made;
+  };
+}
+
 runThread((thread) => {
-  const router = startIpTcp(thread);
-  let time: Promise<TimeService> | undefined;
+  const networks = startIpTcp(thread);
+  const host = thread.switchboard.link<{ bootStep(step: BootStep): void }>('host');
+  const time = lazily<TimeService>(async () => new (await import('../src/site/time.js')).TimeService(networks));
+  const boot = lazily<BootResponders>(
+    async () => new (await import('../src/site/boot/responders.js')).BootResponders(networks, host.bootStep),
+  );
+  thread.switchboard.offer({ serveTime: async (orders: TimeOrders) => (await time()).serve(orders) });
   thread.switchboard.offer({
-    async serveTime(orders: TimeOrders): Promise<void> {
-      time ??= import('../src/site/time.js').then(({ TimeService }) => new TimeService(router));
-      await (await time).serve(orders);
-    },
-  });
+    serveBoot: async (orders) => (await boot()).serve(orders),
+    bootNetwork: async () => (await boot()).status(),
+  } satisfies BootResponderApi);
 });

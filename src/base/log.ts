@@ -14,10 +14,10 @@ const ENTRIES_A_WINDOW = 20;
 const WINDOW_MS = 10_000;
 
 /** Passes on the first entries of each kind in a window of time, then one entry that counts the rest. */
-export function limitFloods(log: Log): Log {
+export function limitFloods(log: Log, entriesAWindow = ENTRIES_A_WINDOW): Log {
   const counts = new Map<string, number>();
   const closeWindow = ({ level, event }: LogEntry): void => {
-    const suppressed = (counts.get(event) ?? 0) - ENTRIES_A_WINDOW;
+    const suppressed = (counts.get(event) ?? 0) - entriesAWindow;
     counts.delete(event);
     if (suppressed <= 0) return;
     log({ level, event, message: `${suppressed} more ${event} entries were not logged`, fields: { suppressed } });
@@ -26,6 +26,6 @@ export function limitFloods(log: Log): Log {
     const count = (counts.get(entry.event) ?? 0) + 1;
     counts.set(entry.event, count);
     if (count === 1) setTimeout(closeWindow, WINDOW_MS, entry).unref();
-    if (count <= ENTRIES_A_WINDOW) log(entry);
+    if (count <= entriesAWindow) log(entry);
   };
 }

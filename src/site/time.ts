@@ -1,13 +1,19 @@
 /** The time (RFC 868) and daytime (RFC 867) services. They run in the IP-TCP thread, which owns every socket. */
-import type { RemoteInfo, Socket as UdpSocket } from 'node:dgram';
-import type { Socket } from 'node:net';
-import { addressNumber } from '../base/address.js';
-import { Serial } from '../base/serial.js';
-import type { Router } from '../ip/routing/router.js';
-import { ListeningPort, listenError, type PortService } from '../ip/sockets/listening-port.js';
+import { formatAddress } from '../base/address.js';
+import { errorMessage } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Counters } from '../ip/routing/counters.js';
+import type {
+  Closable,
+  Datagram,
+  DatagramPort,
+  ServiceNetwork,
+  ShortConnection,
+} from '../ip/routing/service-network.js';
 import { Settings, type SettingsSnapshot } from '../namespace/settings.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import { Admission } from './admission.js';
+import { answerDatagrams, type Networks, type Responder, ServicePorts } from './service-ports.js';
 
 export interface TimeOrders {
   readonly address: string;
@@ -15,7 +21,11 @@ export interface TimeOrders {
   readonly settings: SettingsSnapshot;
 }
 
-type Clock = (now: Date) => Buffer;
+interface Clock {
+  readonly name: string;
+  readonly port: number;
+  read(now: Date): Buffer;
+}
 
 const SECONDS_FROM_1900_TO_1970 = 2_208_988_800;
 
@@ -32,9 +42,9 @@ export function daytimeOf(now: Date): Buffer {
   return Buffer.from(`${weekday} ${month} ${String(Number(day)).padStart(2)} ${time} ${year}\r\n`);
 }
 
-const CLOCKS: readonly [port: number, clock: Clock][] = [
-  [37, timeOf],
-  [13, daytimeOf],
+const CLOCKS: readonly Clock[] = [
+  { name: 'time', port: 37, read: timeOf },
+  { name: 'daytime', port: 13, read: daytimeOf },
 ];
 
 /**
@@ -43,98 +53,63 @@ const CLOCKS: readonly [port: number, clock: Clock][] = [
  */
 const UNANSWERED_PORTS = new Set([0, 7, 9, 11, 13, 17, 19, 37, 53, 123]);
 
-/** Closing over unread input would reset the connection and lose the answer, so the caller gets time to close first. */
-const LINGER_MS = 2000;
+/** The first request of each host is logged, up to this many. */
+const MAX_HOSTS_LOGGED = 1024;
 
 export class TimeService {
-  readonly #router: Router;
+  readonly #log: Log;
+  readonly #counters: Counters;
   readonly #admission: Admission;
-  readonly #serial = new Serial();
-  #ports: ListeningPort[] = [];
+  readonly #ports: ServicePorts;
+  readonly #logged = new Set<number>();
 
-  constructor(router: Router) {
-    this.#router = router;
-    this.#admission = new Admission('the time', router.log);
+  constructor(networks: Networks) {
+    this.#log = networks.router.log;
+    this.#counters = networks.router.counters;
+    this.#admission = new Admission('the time', this.#log);
+    this.#ports = new ServicePorts(networks, (network, keep) => this.#open(network, keep), { triesHostToo: true });
   }
 
   /** Starts serving, or follows a change. If a new address cannot be had, nothing changes. */
-  serve({ address, rules, settings }: TimeOrders): Promise<void> {
-    return this.#serial.run(async () => {
-      const old = this.#ports[0]?.address;
-      try {
-        if (address !== old) await this.#listenAt(address);
-      } catch (error) {
-        if (old) await this.#listenAt(old);
-        throw error;
-      }
-      this.#admission.follow(rules, new Settings(settings));
+  async serve({ address, rules, settings }: TimeOrders): Promise<void> {
+    await this.#ports.moveTo(address).catch((error: Error) => {
+      error.message = `The time service needs ports 37 and 13. ${errorMessage(error)}`;
+      throw error;
     });
+    this.#admission.follow(rules, new Settings(settings));
   }
 
-  async #listenAt(address: string): Promise<void> {
-    this.#close();
-    for (const [port, clock] of CLOCKS) {
-      try {
-        this.#ports.push(await ListeningPort.open(address, port, this.#serviceFor(clock)));
-      } catch (cause) {
-        this.#close();
-        const error = listenError(cause, address, port);
-        error.message = `The time service needs ports 37 and 13. ${error.message}`;
-        throw error;
-      }
+  async #open(network: ServiceNetwork, keep: (port: Closable) => void): Promise<void> {
+    const countError = (): void => void this.#counters.errors++;
+    for (const clock of CLOCKS) {
+      keep(await network.listenTcp(clock.port, (caller) => this.#answerConnection(caller, clock).catch(countError)));
+      const answer: Responder = (datagram, socket) => this.#answerDatagram(datagram, socket, clock).catch(countError);
+      keep(await answerDatagrams(network, clock.port, answer));
     }
   }
 
-  #close(): void {
-    for (const port of this.#ports.splice(0)) port.close();
-  }
-
-  #serviceFor(clock: Clock): PortService {
-    return {
-      datagrams: (socket) =>
-        socket
-          .on('error', this.#countError)
-          .on('message', (datagram, from) =>
-            this.#answerDatagram(socket, datagram, from, clock).catch(this.#countError),
-          ),
-      connection: (socket) => void this.#answerConnection(socket, clock).catch(this.#countError),
-    };
-  }
-
-  async #answerDatagram(socket: UdpSocket, datagram: Buffer, from: RemoteInfo, clock: Clock): Promise<void> {
-    if (UNANSWERED_PORTS.has(from.port)) {
-      this.#router.counters.drops++;
+  async #answerDatagram({ peer, port, local }: Datagram, socket: DatagramPort, clock: Clock): Promise<void> {
+    if (UNANSWERED_PORTS.has(port)) {
+      this.#counters.drops++;
       return;
     }
-    const answer = await this.#answerFor(from.address, datagram.length, clock);
-    if (answer) socket.send(answer, from.port, from.address);
+    const answer = await this.#answerFor(peer, clock);
+    if (answer) socket.send(answer, { address: peer, port }, local);
   }
 
-  async #answerConnection(socket: Socket, clock: Clock): Promise<void> {
-    socket.on('error', this.#countError);
-    const answer = socket.remoteAddress && (await this.#answerFor(socket.remoteAddress, 0, clock));
-    if (!answer) return void socket.destroy();
-    const linger = setTimeout(() => socket.destroy(), LINGER_MS);
-    socket.once('close', () => clearTimeout(linger));
-    socket.resume().end(answer);
+  async #answerConnection(connection: ShortConnection, clock: Clock): Promise<void> {
+    const answer = await this.#answerFor(connection.peer, clock);
+    if (answer) connection.end(answer);
+    else connection.reset();
   }
 
-  async #answerFor(address: string, bytesIn: number, clock: Clock): Promise<Buffer | undefined> {
-    const { counters, isUp } = this.#router;
-    if (!isUp) {
-      counters.drops++;
-      return undefined;
+  async #answerFor(peer: number, clock: Clock): Promise<Buffer | undefined> {
+    if (!(await this.#admission.admits(peer))) return undefined;
+    if (!this.#logged.has(peer) && this.#logged.size < MAX_HOSTS_LOGGED) {
+      this.#logged.add(peer);
+      const host = formatAddress(peer);
+      this.#log({ level: 'info', event: 'time', message: `${host} asked for the ${clock.name}`, fields: { host } });
     }
-    counters.packetsIn++;
-    counters.bytesIn += bytesIn;
-    if (!(await this.#admission.admits(addressNumber(address)))) return undefined;
-    const answer = clock(new Date());
-    counters.packetsOut++;
-    counters.bytesOut += answer.length;
-    return answer;
+    return clock.read(new Date());
   }
-
-  readonly #countError = (): void => {
-    this.#router.counters.errors++;
-  };
 }

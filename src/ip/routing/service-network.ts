@@ -21,6 +21,9 @@ export interface InterfaceAddress {
   readonly mask: number;
 }
 
+/** Stands in where a system does not say on which network a broadcast came. */
+export const UNKNOWN_INTERFACE: InterfaceAddress = { name: '', address: 0, mask: 0 };
+
 export interface Datagram {
   /** Valid only until the receiver returns. */
   readonly data: Buffer;

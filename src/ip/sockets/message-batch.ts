@@ -18,8 +18,11 @@ const IO_VECTOR = 16;
 const PACKET_INFO = 32;
 const PACKET_INFO_BYTES = 28;
 const PACKET_INFO_ROOM = 32;
+const INTERFACE_INDEX = PACKET_INFO + 16;
 /** `ipi_spec_dst`: the address that was called, or for a broadcast ours on that network. */
 const LOCAL_ADDRESS = PACKET_INFO + 20;
+/** `ipi_addr`: the destination in the datagram's own header. */
+const DESTINATION = PACKET_INFO + 24;
 
 export const AF_INET = 2;
 export const IP_PKTINFO = 8;
@@ -85,6 +88,14 @@ export class MessageBatch {
 
   local(i: number): number {
     return this.#view.getInt32(this.#parts(i) + LOCAL_ADDRESS);
+  }
+
+  destination(i: number): number {
+    return this.#view.getInt32(this.#parts(i) + DESTINATION);
+  }
+
+  interfaceIndex(i: number): number {
+    return this.#view.getInt32(this.#parts(i) + INTERFACE_INDEX, true);
   }
 
   #parts(i: number): number {
