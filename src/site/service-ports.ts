@@ -1,7 +1,7 @@
 /** Keeps a service's ports open on the right networks, as the node's address and its own Ethernet change. */
 import { Serial } from '../base/serial.js';
 import type { Router } from '../ip/routing/router.js';
-import type { Closable, Datagram, DatagramPort, OwnEthernet, ServiceNetwork } from '../ip/routing/service-network.js';
+import type { Closable, Datagram, DatagramPort, ServiceNetwork } from '../ip/routing/service-network.js';
 import { HostNetwork } from '../ip/sockets/host-network.js';
 import type { Poller } from '../ip/sockets/poller.js';
 
@@ -9,7 +9,6 @@ import type { Poller } from '../ip/sockets/poller.js';
 export interface Networks {
   readonly router: Router;
   readonly poller: Poller | undefined;
-  readonly ethernet: OwnEthernet;
 }
 
 /** Opens a service's ports on one network, and gives each to `keep` as soon as it is open. */
@@ -31,14 +30,15 @@ export class ServicePorts {
   readonly #serial = new Serial();
   readonly #ports: Closable[] = [];
   #address: string | undefined;
+  #hasHadCable = false;
   #main: ServiceNetwork | undefined;
 
-  /** While the node has its own Ethernet, the host's sockets are used only with `triesHostToo`, and may fail. */
+  /** Beside a cable, the host's sockets are used only with `triesHostToo`. Once there has been one, they may fail. */
   constructor(networks: Networks, openPorts: OpenPorts, { triesHostToo = false } = {}) {
     this.#networks = networks;
     this.#openPorts = openPorts;
     this.#triesHostToo = triesHostToo;
-    networks.ethernet.onChange(() => this.#serial.run(() => this.#reopen(this.#address)));
+    networks.router.ownEthernet.onChange(() => this.#serial.run(() => this.#reopen(this.#address)));
   }
 
   /** The node's own Ethernet if it has one, or else the host's sockets. Undefined while the ports are closed. */
@@ -64,12 +64,16 @@ export class ServicePorts {
     for (const port of this.#ports.splice(0)) port.close();
     this.#main = undefined;
     if (address === undefined) return;
-    const { router, poller, ethernet } = this.#networks;
-    const main = ethernet.network ?? new HostNetwork(router, poller, address);
-    await this.#open(main);
-    this.#main = main;
-    if (!ethernet.network || !this.#triesHostToo) return;
-    await this.#open(new HostNetwork(router, poller, address)).catch(() => undefined);
+    const { router, poller } = this.#networks;
+    const cable = router.ownEthernet.network;
+    if (cable) {
+      this.#hasHadCable = true;
+      await this.#open(cable);
+    }
+    if (cable && !this.#triesHostToo) return;
+    await this.#open(new HostNetwork(router, poller, address)).catch((error) => {
+      if (!this.#hasHadCable) throw error;
+    });
   }
 
   async #open(network: ServiceNetwork): Promise<void> {
@@ -81,5 +85,6 @@ export class ServicePorts {
       throw error;
     }
     this.#ports.push(...opened);
+    this.#main ??= network;
   }
 }

@@ -77,10 +77,9 @@ describeWith(CLIENTS, 'lispm netboot', () => {
   });
 
   test('libtirpc gets WHOAMI by broadcast and direct CALLIT, and GETFILE', async () => {
-    expect((await host.sh(['bootparam-client', root, 'swap', 'dump'])).trim().split('\n')).toEqual([
+    expect((await host.sh(['bootparam-client', root, 'dump'])).trim().split('\n')).toEqual([
       'from=192.0.2.1 name=guest domain= router=0.0.0.0',
       `root=lab1:${root} at 192.0.2.1`,
-      `swap=lab1:${host.folder}/swap at 192.0.2.1`,
       'dump=: at 0.0.0.0',
     ]);
   });

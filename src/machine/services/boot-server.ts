@@ -1,6 +1,7 @@
 /** A Boot Server that is loaded: its plan, the exports that follow from it, and its machines' stories. */
 import { addressNumber } from '../../base/address.js';
 import { type Link, unlessDead } from '../../bus/links.js';
+import { addressOnCable } from '../../ip/ethernet/settings.js';
 import { localAddresses } from '../../ip/sockets/local-addresses.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import { type Advice, adviceFor } from '../../site/boot/advice.js';
@@ -31,11 +32,13 @@ interface CheckedPlan {
 const MOST_MACHINES_NAMED = 10;
 
 async function checkedPlan({ configuration, settings }: ServiceContext, known?: SiteFiles): Promise<CheckedPlan> {
-  const { site, stateDirectory: stateFolder, address } = configuration;
+  const { site, stateDirectory: stateFolder, address, ethernet } = configuration;
   const warnings = new Set<string>();
   const warn = (message: string): void => void warnings.add(message);
   const files = known ?? (await readSiteFiles(site));
-  const ownAddresses = [...localAddresses(), ...(address ? [address] : [])].map(addressNumber);
+  const ownAddresses = [...localAddresses(), address, ethernet && addressOnCable(ethernet)].flatMap((text) =>
+    text ? addressNumber(text) : [],
+  );
   const sources = {
     settings: settings(),
     files,

@@ -68,7 +68,7 @@ export class BootResponders {
     const network = this.#ports.network;
     return {
       addresses: network?.addresses() ?? [],
-      isOwnEthernet: this.#networks.ethernet.network !== undefined,
+      isOwnEthernet: this.#networks.router.ownEthernet.network !== undefined,
       rarpFault: this.#rarpFault,
       setsDontFragment: network instanceof HostNetwork && network.setsDontFragment,
     };
