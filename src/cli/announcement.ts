@@ -102,7 +102,9 @@ export function announcementLines(news: Announcement): Line[] {
   const notes = [
     cableAddress ? `On this machine, only at ${onHost}` : PORT_NOTES[situation],
     ...services.flatMap(({ lines }) => lines.map(printable)),
-    exports.length === 0 ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.' : '',
+    exports.length === 0 && !services.some(({ fields }) => fields.netboot)
+      ? 'Nothing is exported yet. Add to the exports file, and send SIGHUP.'
+      : '',
   ];
   const isLocal = exports.some(({ mount }) => mount) && !exports.some(({ forOtherHosts }) => forOtherHosts);
   return [

@@ -29,6 +29,12 @@ export const SERVICE_FLAGS = inGroup('Services:', {
   time: switchFlag('Serve time and daytime, on ports 37 and 13'),
 });
 
-export const SERVE_FLAGS = { ...DIRECTORY_FLAGS, ...SERVICE_FLAGS, ...SERVER_FLAGS };
+const BOOT_FLAGS = inGroup('Booting diskless hosts:', {
+  netboot: fileFlag('Boot each host that has an Ethernet address, and serve this folder by TFTP'),
+  ethers: fileFlag('A file of Ethernet addresses and names, such as /etc/ethers'),
+  bootparams: fileFlag('A file of roots and swap files, such as /etc/bootparams'),
+});
+
+export const SERVE_FLAGS = { ...DIRECTORY_FLAGS, ...SERVICE_FLAGS, ...BOOT_FLAGS, ...SERVER_FLAGS };
 
 export type ServeFlags = FlagsOf<typeof SERVE_FLAGS> & { readonly directories: readonly string[] };

@@ -8,13 +8,16 @@ import { serverLog } from './log.js';
 import { DIRECTORY_FLAGS, type ServeFlags } from './serve-flags.js';
 import { Session } from './session.js';
 
-export async function serve(flags: ServeFlags, screen: StdioScreen): Promise<number> {
+/** `prepare` runs before any system loads. */
+export async function serve(flags: ServeFlags, screen: StdioScreen, prepare?: Session['prepare']): Promise<number> {
   checkFlags(flags);
-  const { nisDomain, nisSource, time, user, json = false } = flags;
+  const { nisDomain, nisSource, time, netboot, ethers, bootparams, user, json = false } = flags;
   const session = new Session(flags, screen, serverLog(screen, json));
+  session.prepare = prepare;
   const exports = flags.directories.flatMap((each) => rulesFor(each, flags));
   const systems = (nisDomain ?? nisSource) === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
-  await session.run({ exports, nisDomain, nisSource, time, user }, systems, async (machine) => {
+  const options = { exports, nisDomain, nisSource, time, netboot, ethers, bootparams, user };
+  await session.run(options, systems, async (machine) => {
     const given = directoryFlagsOf(flags);
     if (given.length > 0 && flags.exports) {
       const message = `${given.join(' and ')}: this applies to each DIR, and not to ${flags.exports.join(' or ')}`;
@@ -42,10 +45,12 @@ function checkFlags(flags: ServeFlags): void {
   }
   if (flags.allow?.some((hosts) => !/[^\s,]/.test(hosts))) throw usageError('--allow names no host.');
   if (directories.length > 0) return;
-  if (!exports) throw usageError('There is nothing to serve. Name a folder, as in "lispm serve .", or --exports FILE.');
+  const boots = (flags.netboot ?? flags.ethers ?? flags.bootparams) !== undefined;
+  if (!exports && !boots)
+    throw usageError('There is nothing to serve. Name a folder, as in "lispm serve .", or --exports FILE.');
   const [flag] = directoryFlagsOf(flags);
-  if (flag)
-    throw usageError(`${flag} applies to each DIR, and none is given. ${exports[0]} has its own hosts and options.`);
+  const instead = exports ? `${exports[0]} has its own hosts and options.` : 'Each root goes to its own host alone.';
+  if (flag) throw usageError(`${flag} applies to each DIR, and none is given. ${instead}`);
 }
 
 function rulesFor(directory: string, flags: ServeFlags): ExportRule[] {

@@ -17,6 +17,8 @@ export class Session {
   endedBy: NodeJS.Signals | undefined;
   /** At a terminal SIGHUP means that it has gone. To a server it means "read your files again". */
   hangUpEnds = false;
+  /** Runs before any system loads. */
+  prepare: ((machine: Machine) => Promise<void>) | undefined;
   /** Whether `lispm status`, `attach` and `stop` can reach the node. */
   hasControlSocket = true;
   private control: ControlSocket | undefined;
@@ -72,6 +74,7 @@ export class Session {
     machine.events.on('trace', (line) => this.screen.notify(line));
     if (this.flags.trace) await machine.network.setTracing(true);
     if (this.flags.capture !== undefined) await machine.network.setCapture(this.flags.capture);
+    await this.prepare?.(machine);
   }
 
   private endBy(signal: NodeJS.Signals): void {

@@ -59,7 +59,7 @@ export class IpTcp {
   readonly #connections: Connections;
   readonly #observers: Observers;
   readonly #ports = new Map<number, ListeningPort>();
-  readonly #poller = Poller.open(() => this.#router.pollLoop.isDueNextTurn);
+  readonly poller = Poller.open(() => this.#router.pollLoop.isDueNextTurn);
   readonly #rpcService: PortService;
   #ethernet: EthernetInterface | undefined;
   #conditions = PERFECT_NETWORK;
@@ -73,7 +73,7 @@ export class IpTcp {
     this.#rpcService = {
       datagrams: (socket) => new UdpEndpoint(router, socket),
       addressedDatagrams: (address, port) =>
-        this.#poller && new BatchedUdpEndpoint(router, this.#poller, socketAddress(address, port)),
+        this.poller && new BatchedUdpEndpoint(router, this.poller, socketAddress(address, port)),
       // One that was reset before it was accepted can still be read, but no longer says whose it is.
       connection: (socket) =>
         void (socket.remoteAddress ? this.#connections.add(new SocketStream(socket)) : socket.destroy()),
@@ -188,7 +188,7 @@ export class IpTcp {
       counters: this.#router.counters,
       connections: this.#connections.count,
       clients: this.#router.clients,
-      busy: performance.eventLoopUtilization().active - (this.#poller?.asleep ?? 0),
+      busy: performance.eventLoopUtilization().active - (this.poller?.asleep ?? 0),
       ethernet: this.#ethernet?.statistics,
     };
   }
@@ -226,10 +226,11 @@ export class IpTcp {
   }
 }
 
-export function startIpTcp(thread: Thread): Router {
+export function startIpTcp(thread: Thread): { router: Router; poller: Poller | undefined } {
   // A restarted thread must not take a late reply for one of its own connections.
   const router = new Router(thread.bus, thread.log, Math.floor(Math.random() * 2 ** 29));
   offerKeptSockets(thread.switchboard);
-  thread.switchboard.offer(new IpTcp(thread, router));
-  return router;
+  const system = new IpTcp(thread, router);
+  thread.switchboard.offer(system);
+  return { router, poller: system.poller };
 }

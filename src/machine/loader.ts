@@ -19,6 +19,8 @@ const LEAST_STEP_MS = 500;
 
 /** What the loader leaves to the machine. */
 export interface Lifecycle {
+  /** Before and after one load of some systems, and when it has failed. */
+  systems(stage: 'loading' | 'loaded' | 'loadFailed', names: readonly SystemName[]): Promise<void>;
   /** Starts the system in a thread that is linked, and gives it its settings. */
   start(id: WorkerId): Promise<void>;
   /** Lets the network at threads that have started. */
@@ -60,19 +62,23 @@ export class Loader {
       if (this.#isHalting) throw new LispmError('EHALTED', 'The machine has halted.');
       const plan = loadingPlan(names, this.#loaded, withDependencies);
       const ids = threadsOf(plan);
+      const adding = plan.map(({ name }) => name);
       try {
         for (const id of ids) this.threads.spawn(id);
+        await this.#lifecycle.systems('loading', adding);
         for (const { name, thread } of plan) {
           if (thread) await this.#start(thread);
           this.#loaded.add(name);
         }
         if (ids.length > 0) await this.#lifecycle.open(ids, false);
+        await this.#lifecycle.systems('loaded', adding);
       } catch (error) {
+        await this.#lifecycle.systems('loadFailed', adding).catch(() => undefined);
         for (const { name } of plan) this.#loaded.delete(name);
         for (const id of ids.toReversed()) await this.#end(id);
         throw this.#explain(error, ids);
       }
-      return plan.map(({ name }) => name);
+      return adding;
     });
   }
 

@@ -49,7 +49,8 @@ export class Machine {
   readonly namespace: Namespace;
   readonly variables: Variables;
   readonly events = new EventEmitter<MachineEvents>();
-  readonly log: Log = limitFloods((entry) => this.events.emit('log', entry, 'host'));
+  readonly #logAll: Log = (entry) => this.events.emit('log', entry, 'host');
+  readonly log: Log = limitFloods(this.#logAll);
   readonly login: Login = new Login(this);
   readonly files = new Files({ link: (id) => this.link(id), settings: () => this.settings });
   readonly network: NetworkInterface;
@@ -95,6 +96,7 @@ export class Machine {
     this.packetPort = new PacketPort({ id: 'host', bus, switchboard, log: this.log }, this.#currentSettings());
     this.packetPort.open();
     const lifecycle = {
+      systems: (...args: Parameters<Services['systems']>) => this.services.systems(...args),
       start: (id: WorkerId) => this.#start(id),
       open: (ids: WorkerId[], isRestart: boolean) => this.#open(ids, isRestart),
       ended: (id: WorkerId) => this.#ended(id),
@@ -105,13 +107,18 @@ export class Machine {
       configuration,
       ports: this.ports,
       log: this.log,
+      logAll: this.#logAll,
       serial: this.loader.serial,
       settings: () => this.settings,
-      exports: () => this.#exports,
+      exports: () => this.exports,
       address: () => this.address,
       isRunning: (id) => this.loader.running.includes(id),
       link: (id) => switchboard.link(id),
       publish: () => this.publish(),
+      applyExports: () => this.#applyExports(this.#exports),
+      serve: (server) => this.packetPort.serve(server),
+      offer: (methods) => switchboard.offer(methods),
+      onLog: (listener) => void this.events.on('log', listener),
     });
     this.packetPort.onSettings(() => this.services.settingsChanged());
     switchboard.offer({
@@ -142,7 +149,9 @@ export class Machine {
       await prepare?.(machine);
       for (const message of spellingWarnings(machine.namespace.objectsOf()))
         machine.log({ level: 'warn', event: 'namespace', message });
-      await machine.loader.load([...configuration.world.systems, ...systems], true);
+      const { netboot, ethers, bootparams } = options;
+      const implied = (netboot ?? ethers ?? bootparams) === undefined ? [] : ['Boot Server'];
+      await machine.loader.load([...configuration.world.systems, ...systems, ...implied], true);
       machine.#privileges.checkFilesToReread(machine.services.filesToReread());
     } catch (error) {
       await machine.halt();
@@ -160,13 +169,14 @@ export class Machine {
     return this.packetPort.settings;
   }
 
+  /** With those that the services add. */
   get exports(): readonly ExportRule[] {
-    return this.#exports;
+    return [...this.#exports, ...this.services.addedExports];
   }
 
   /** Where the node listens, or will. */
   get address(): string {
-    return this.#addressFor(this.#exports);
+    return this.#addressFor(this.exports);
   }
 
   get isHalting(): boolean {
@@ -205,20 +215,9 @@ export class Machine {
       | readonly ExportRule[]
       | ((old: readonly ExportRule[]) => readonly ExportRule[] | Promise<readonly ExportRule[]>),
   ): Promise<void> {
-    return this.loader.serial.run(async () => {
-      const old = this.#exports;
-      const rules = typeof change === 'function' ? await change(old) : change;
-      await this.#sendExports(rules, false);
-      try {
-        await this.ports.moveTo(this.#addressFor(rules));
-        await this.services.exportsChanged(rules, this.#addressFor(rules));
-      } catch (error) {
-        await this.ports.moveTo(this.address);
-        await this.#sendExports(old, true);
-        throw error;
-      }
-      this.#exports = rules;
-    });
+    return this.loader.serial.run(async () =>
+      this.#applyExports(typeof change === 'function' ? await change(this.#exports) : change),
+    );
   }
 
   /** Connects the node's own Ethernet, or disconnects it. Putting the exports in force again moves the host's sockets. */
@@ -297,7 +296,21 @@ export class Machine {
   }
 
   #addressFor(rules: readonly ExportRule[]): string {
-    return this.#fixedAddress ?? (namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
+    return this.#fixedAddress ?? (this.services.servesOtherHosts || namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
+  }
+
+  async #applyExports(own: readonly ExportRule[]): Promise<void> {
+    const rules = [...own, ...this.services.addedExports];
+    await this.#sendExports(rules, false);
+    try {
+      await this.ports.moveTo(this.#addressFor(rules));
+      await this.services.exportsChanged(rules, this.#addressFor(rules));
+    } catch (error) {
+      await this.ports.moveTo(this.address);
+      await this.#sendExports(this.exports, true);
+      throw error;
+    }
+    this.#exports = own;
   }
 
   async #sendExports(rules: readonly ExportRule[], lenient: boolean): Promise<void> {
@@ -313,7 +326,7 @@ export class Machine {
       return this.network.apply();
     }
     await this.#thread(id).startSystem(this.settings.snapshot, this.configuration.stateDirectory);
-    if (id === 'nfs-server') await this.#sendExports(this.#exports, isRestart);
+    if (id === 'nfs-server') await this.#sendExports(this.exports, isRestart);
   }
 
   async #open(ids: WorkerId[], isRestart: boolean): Promise<void> {

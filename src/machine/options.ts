@@ -75,7 +75,11 @@ export async function configure(options: MachineOptions): Promise<Configuration>
   }
   const ethernet = chooseEthernet(options, world.ethernet);
   const address = ethernet ? LOOPBACK : (options.address ?? world.address);
-  const nisSource = options.nisSource ?? world.site.nisSource;
+  const sitePath = (name: 'nisSource' | 'netboot' | 'ethers' | 'bootparams'): string | undefined => {
+    const path = options[name] ?? world.site[name];
+    if (path === '') throw new LispmError('EINVAL', `The option ${name} is empty. It takes a path.`);
+    return path === undefined ? undefined : resolve(path);
+  };
   const user = options.user === undefined ? undefined : findAccount(options.user);
   const isAnother = user && user.uid !== process.geteuid?.();
   const added = options.exports ?? [];
@@ -94,8 +98,11 @@ export async function configure(options: MachineOptions): Promise<Configuration>
     exports: [...world.exports.filter((old) => !added.some(({ directory }) => directory === old.directory)), ...added],
     site: {
       nisDomain: options.nisDomain ?? world.site.nisDomain,
-      nisSource: nisSource === undefined ? undefined : resolve(nisSource),
+      nisSource: sitePath('nisSource'),
       time: options.time ?? world.site.time,
+      netboot: sitePath('netboot'),
+      ethers: sitePath('ethers'),
+      bootparams: sitePath('bootparams'),
     },
   };
 }

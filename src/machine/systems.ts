@@ -3,7 +3,8 @@ import { distance } from 'fastest-levenshtein';
 import { LispmError } from '../base/errors.js';
 import type { ThreadId } from '../bus/bus.js';
 
-export type SystemName = 'RPC' | 'IP-TCP' | 'NFS Client' | 'NFS Server' | 'NIS Server' | 'NFS Documentation';
+export type SystemName =
+  'RPC' | 'IP-TCP' | 'NFS Client' | 'NFS Server' | 'NIS Server' | 'Boot Server' | 'NFS Documentation';
 export type WorkerId = Exclude<ThreadId, 'host'>;
 
 export interface System {
@@ -52,6 +53,12 @@ export const SYSTEMS: readonly System[] = [
     summary: "Serves the site's users, groups and hosts",
     needs: ['RPC', 'IP-TCP'],
     thread: 'nis-server',
+  },
+  {
+    name: 'Boot Server',
+    aliases: [],
+    summary: 'Boots diskless hosts, by RARP, BOOTP, DHCP, TFTP and bootparams',
+    needs: ['RPC', 'IP-TCP', 'NFS Client', 'NFS Server'],
   },
   { name: 'NFS Documentation', aliases: [], summary: 'The manual, for Show Documentation', needs: [] },
 ];

@@ -36,6 +36,11 @@ export interface SiteOptions {
   readonly nisSource?: string | undefined;
   /** Whether to serve the time and daytime ports. */
   readonly time?: boolean | undefined;
+  /** The folder that the Boot Server serves by TFTP. This option, like the next two, loads that system. */
+  readonly netboot?: string | undefined;
+  /** Files in the forms of ethers(5) and bootparams(5), which list more machines to boot. */
+  readonly ethers?: string | undefined;
+  readonly bootparams?: string | undefined;
 }
 
 export interface World {
@@ -137,7 +142,8 @@ type StoredWorld = Omit<World, 'exports'> & { exports: (Omit<ExportRule, 'direct
 /** A right checksum shows that the file is whole, not that lispm wrote it. */
 function checkWorld({ machine, systems, namespace, variables, exports, site, address, ethernet }: StoredWorld): World {
   if (!Object.hasOwn(MACHINE_TYPES, machine)) throw new Error('its machine type is unknown');
-  const texts = [namespace, address ?? '', site.nisDomain ?? '', site.nisSource ?? ''];
+  const { nisDomain, nisSource, netboot, ethers, bootparams } = site;
+  const texts = [namespace, ...[address, nisDomain, nisSource, netboot, ethers, bootparams].map((text) => text ?? '')];
   if (texts.some((text) => typeof text !== 'string')) throw new Error('a name in it is not text');
   Namespace.parse(namespace, 'its namespace');
   return {
@@ -146,7 +152,7 @@ function checkWorld({ machine, systems, namespace, variables, exports, site, add
     namespace,
     variables: new Variables(variables).values,
     exports: exports.map((rule) => checkRule({ ...rule, directory: bytesToText(rule.directory) })),
-    site: defined({ nisDomain: site.nisDomain, nisSource: site.nisSource, time: site.time === true || undefined }),
+    site: defined({ nisDomain, nisSource, time: site.time === true || undefined, netboot, ethers, bootparams }),
     ...defined({ address, ethernet: ethernet && checkEthernet(ethernet) }),
   };
 }

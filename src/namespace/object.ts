@@ -80,11 +80,15 @@ export function subjectOf(attribute: Attribute, hostName: (name: string) => stri
 
 /** Whether a second line with the same subject would contradict this one. */
 export function standsAlone(attribute: Attribute): boolean {
-  return attribute.name === 'SYSTEM-TYPE' || propertyNameOf(attribute) !== undefined;
+  return attribute.name === 'SYSTEM-TYPE' || isCheckedOnOpening(propertyNameOf(attribute));
+}
+
+function isCheckedOnOpening(name: PropertyName | undefined): name is PropertyName {
+  return name !== undefined && !userProperty(name).checkedOnUse;
 }
 
 export function checkAttribute(objectClass: string, attribute: Attribute): void {
-  if (findPropertyName(attribute.name)) {
+  if (isCheckedOnOpening(findPropertyName(attribute.name))) {
     throw invalid(`${attribute.name} is a user property: write ${USER_PROPERTY} in front of it`);
   }
   if (attribute.name === USER_PROPERTY) checkProperty(objectClass, attribute);
@@ -94,7 +98,7 @@ export function checkAttribute(objectClass: string, attribute: Attribute): void 
 function checkProperty(objectClass: string, attribute: Attribute): void {
   if (attribute.values.length === 0) throw invalid(`${USER_PROPERTY} takes the name of a property and its value`);
   const name = propertyNameOf(attribute);
-  if (!name) return;
+  if (!isCheckedOnOpening(name)) return;
   const { classes, type, secret } = userProperty(name);
   if (!classes.includes(objectClass)) throw invalid(`${name} belongs on a ${classes.join(' or ')} object`);
   explaining(

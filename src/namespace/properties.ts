@@ -1,4 +1,5 @@
 /** Every user property that means something here. Checking, defaults and documentation all come from this table. */
+import { BOOT_PROPERTIES } from './boot-properties.js';
 import { canonical } from './syntax.js';
 import {
   absolutePath,
@@ -26,6 +27,8 @@ export interface UserProperty<T = unknown> {
   readonly repeats?: true;
   /** Worlds, listings and error messages leave its value out. */
   readonly secret?: true;
+  /** The system that uses it checks it, so that a namespace from before it had a meaning still opens. */
+  readonly checkedOnUse?: true;
   readonly documentation: string;
 }
 
@@ -37,6 +40,7 @@ const hostName = name('HOST');
 const port = integer('PORT', 1, 65_535);
 
 export const USER_PROPERTIES = {
+  ...BOOT_PROPERTIES,
   'NFS-AUTOMOUNT': {
     classes: HOST,
     type: automountArguments,

@@ -14,6 +14,7 @@ const SERVER_THREADS: WorkerId[] = ['nfs-server', 'rpc', 'ip-tcp', 'nfs-client']
 export const SUBCOMMANDS: Readonly<Record<string, SubcommandRow>> = {
   boot: { summary: 'Boot a node and run commands (the default)', load: () => import('./boot.js') },
   serve: { summary: 'Export folders over NFS', load: () => import('./serve.js'), threads: SERVER_THREADS },
+  netboot: { summary: 'Boot one diskless machine', load: () => import('./netboot.js'), threads: SERVER_THREADS },
   status: { summary: 'Show what a running node is doing', load: () => import('./status.js') },
   attach: { summary: "Open a running node's Listener", load: () => import('./attach.js') },
   stop: { summary: 'Halt a running node', load: () => import('./stop.js') },

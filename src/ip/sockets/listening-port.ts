@@ -4,7 +4,7 @@ import { type AddressInfo, createServer, type Server, type Socket } from 'node:n
 import { ANY_ADDRESS, addressNumber, LOOPBACK } from '../../base/address.js';
 import { errorCode, errorMessage, LispmError } from '../../base/errors.js';
 import { addressToBind, bindKept, isKept, isTurnedAway } from './kept-sockets.js';
-import { broadcastAddress, localAddresses, OWN_NAME_ADDRESS } from './local-addresses.js';
+import { broadcastAddresses, localAddresses, OWN_NAME_ADDRESS } from './local-addresses.js';
 import { bindUdp, checkUdpPortFree } from './udp.js';
 
 /** Who takes a port's traffic. */
@@ -90,8 +90,7 @@ export class ListeningPort {
     const addressed = this.#service.addressedDatagrams?.(address, this.port);
     if (addressed || address !== ANY_ADDRESS) {
       this.#sockets.set(address, addressed ?? this.#service.datagrams(await bindUdp(address, this.port)));
-      const broadcast = address === LOOPBACK ? undefined : broadcastAddress(address);
-      if (broadcast) await this.#add(broadcast).catch(() => undefined);
+      for (const broadcast of broadcastAddresses(address)) await this.#add(broadcast).catch(() => undefined);
     } else {
       if (!isKept('udp', ANY_ADDRESS, this.port)) await checkUdpPortFree(ANY_ADDRESS, this.port);
       (await this.#add(ANY_ADDRESS)).on('message', () => void this.#scan());

@@ -1,4 +1,5 @@
 import type { Command } from '../command.js';
+import { bootCommands } from './boots.js';
 import { checkHostCommands } from './check-host.js';
 import { exportCommands } from './exports.js';
 import { fileCommands } from './files.js';
@@ -16,7 +17,7 @@ import { worldCommands } from './worlds.js';
 export const COMMAND_GROUPS: Readonly<Record<string, readonly Command[]>> = {
   'The machine': [...machineCommands, ...worldCommands, ...helpCommands],
   Files: fileCommands,
-  Serving: [...exportCommands, ...siteCommands],
+  Serving: [...exportCommands, ...siteCommands, ...bootCommands],
   'The namespace': namespaceCommands,
   'Users and names': nameCommands,
   'The network': [...checkHostCommands, ...networkCommands, ...peekCommands],

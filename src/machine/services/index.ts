@@ -1,7 +1,8 @@
 /** The table of services. A new one is a row here, and a file beside this one. */
 import { errorMessage } from '../../base/errors.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
-import type { WorkerId } from '../systems.js';
+import type { SystemName, WorkerId } from '../systems.js';
+import { BootService } from './boot.js';
 import { EthernetService } from './ethernet.js';
 import { LockService } from './locks.js';
 import { NisService } from './nis.js';
@@ -13,6 +14,7 @@ const SERVICES = {
   time: TimeService,
   nis: NisService,
   locks: LockService,
+  boot: BootService,
 } satisfies Record<string, new (context: ServiceContext) => Service>;
 
 type ServicesByName = { readonly [Name in keyof typeof SERVICES]: InstanceType<(typeof SERVICES)[Name]> };
@@ -28,6 +30,18 @@ export class Services {
     const rows = Object.entries(SERVICES).map(([name, Row]) => [name, new Row(context)]);
     this.named = Object.fromEntries(rows);
     this.#all = Object.values(this.named);
+  }
+
+  get addedExports(): ExportRule[] {
+    return this.#all.flatMap((service) => service.addedExports ?? []);
+  }
+
+  get servesOtherHosts(): boolean {
+    return this.#all.some((service) => service.servesOtherHosts);
+  }
+
+  async systems(stage: 'loading' | 'loaded' | 'loadFailed', names: readonly SystemName[]): Promise<void> {
+    for (const service of this.#all) await service[stage]?.(names);
   }
 
   async bindPorts(): Promise<void> {

@@ -4,15 +4,18 @@ import type { Serial } from '../../base/serial.js';
 import type { Link } from '../../bus/links.js';
 import type { Settings } from '../../namespace/settings.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
+import type { RemoteServer } from '../../rpc/module.js';
 import type { Configuration } from '../options.js';
 import type { Ports } from '../ports.js';
-import type { WorkerId } from '../systems.js';
+import type { SystemName, WorkerId } from '../systems.js';
 
 /** What a service may use of the machine. */
 export interface ServiceContext {
   readonly configuration: Configuration;
   readonly ports: Ports;
   readonly log: Log;
+  /** The log without its limit on floods, for a service that sets its own. */
+  readonly logAll: Log;
   /** Whatever changes the systems or the exports takes its turn here. The hooks of a Service say if they have theirs. */
   readonly serial: Serial;
   settings(): Settings;
@@ -24,6 +27,13 @@ export interface ServiceContext {
   link<Api>(id: WorkerId): Link<Api>;
   /** Sends the namespace, as it is now, to every thread. */
   publish(): Promise<void>;
+  /** In turn. Puts a change of a service's `addedExports` or `servesOtherHosts` in force. */
+  applyExports(): Promise<void>;
+  /** Serves an RPC program in the host thread. What it returns ends that. */
+  serve(server: RemoteServer): Promise<() => Promise<void>>;
+  /** Adds to what the other threads can ask of the host thread. */
+  offer(methods: object): void;
+  onLog(listener: Log): void;
 }
 
 /** What `lispm serve` says of a service once it is serving. */
@@ -34,6 +44,15 @@ export interface ServiceNews {
 }
 
 export interface Service {
+  /** Rules that follow from the service's own settings. No command changes them, and no world keeps them. */
+  readonly addedExports?: readonly ExportRule[];
+  /** Whether the node must listen beyond loopback, whatever is exported. */
+  readonly servesOtherHosts?: boolean;
+  /** In turn. These systems are about to load. If this throws, they do not. */
+  loading?(systems: readonly SystemName[]): Promise<void>;
+  /** In turn. Their threads are open for calls. If this throws, the load fails. */
+  loaded?(systems: readonly SystemName[]): Promise<void>;
+  loadFailed?(systems: readonly SystemName[]): Promise<void>;
   /** In turn. Only IP-TCP has started, and root is about to be given up: the last chance to open a privileged socket. */
   bindPorts?(): Promise<void>;
   /** In turn. After each start or restart of a thread: the node's ports are open, and the thread has had no call yet. */
