@@ -64,12 +64,15 @@ export interface NamesApi {
   nisLookup(host: string, map: string, key: string): Promise<string | undefined>;
   nisList(host: string, map: string): Promise<[key: string, value: string][]>;
   nisOrder(host: string, map: string): Promise<number>;
+  /** The netgroup map of this machine's own NIS domain. Empty if it is in none. */
+  localNetgroups(): Promise<[name: string, members: string][]>;
   nisMaps(host: string): Promise<{ domain: string; server: string; maps: string[] }>;
 }
 
 /** The part of the NFS Client's control API that name lookup uses. It must do no name lookup of its own. */
 export interface HostFileReader {
   readHostFile(host: string, path: string, credential: UnixCredential): Promise<Uint8Array>;
+  listHostDirectory(host: string, path: string, credential: UnixCredential): Promise<string[]>;
 }
 
 export interface PasswordCheck {

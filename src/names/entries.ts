@@ -44,8 +44,15 @@ function isEntryName(name: string): boolean {
   return /^[^#+-]/.test(name);
 }
 
+/** BSD's master.passwd has a class and two dates after the gid. */
+function isMasterPasswd(fields: readonly string[]): boolean {
+  return fields.length >= 10 && fields.slice(5, 7).every((date) => /^-?\d*$/.test(date));
+}
+
 export function parsePasswdLine(line: string): PasswdEntry | undefined {
-  const [name = '', password = '', uidText = '', gidText = '', gecos = '', homedir = '', shell = ''] = fieldsOf(line);
+  const fields = fieldsOf(line);
+  if (isMasterPasswd(fields)) fields.splice(4, 3);
+  const [name = '', password = '', uidText = '', gidText = '', gecos = '', homedir = '', shell = ''] = fields;
   const [uid, gid] = [parseId(uidText), parseId(gidText)];
   if (!isEntryName(name) || uid === undefined || gid === undefined) return undefined;
   return { name, password, uid, gid, gecos, homedir, shell };
@@ -56,6 +63,18 @@ export function parseGroupLine(line: string): GroupEntry | undefined {
   const gid = parseId(gidText);
   if (!isEntryName(name) || gid === undefined) return undefined;
   return { name, password, gid, usernames: members.split(/[\s,]+/).filter(Boolean) };
+}
+
+/** Lines with one name and gid are one group, with the members of all. Of others with one name, each stays. */
+export function joinSplitGroups(groups: readonly GroupEntry[]): GroupEntry[] {
+  const joined = new Map<string, { first: GroupEntry; members: Set<string> }>();
+  for (const group of groups) {
+    const key = `${group.name}:${group.gid}`;
+    const whole = joined.get(key) ?? { first: group, members: new Set() };
+    for (const username of group.usernames) whole.members.add(username);
+    joined.set(key, whole);
+  }
+  return [...joined.values()].map(({ first, members }) => ({ ...first, usernames: [...members] }));
 }
 
 /** IPv6 lines give undefined. */

@@ -47,16 +47,24 @@ export class FileSource implements Source {
 
   /** The lines of any file on the host. */
   async readLines(path: string): Promise<string[]> {
-    const credential = await this.#reader();
-    return decodeLines(await this.#outage.guard(() => this.#readInTime(path, credential)));
+    return decodeLines(await this.#ask((host, credential) => this.#context.readHostFile(host, path, credential)));
   }
 
-  #readInTime(path: string, credential: UnixCredential): Promise<Uint8Array> {
+  /** The names in any directory on the host. */
+  namesIn(path: string): Promise<string[]> {
+    return this.#ask((host, credential) => this.#context.listHostDirectory(host, path, credential));
+  }
+
+  async #ask<T>(read: (host: string, credential: UnixCredential) => Promise<T>): Promise<T> {
+    const credential = await this.#reader();
+    return this.#outage.guard(() => this.#inTime(read(this.#context.host, credential)));
+  }
+
+  #inTime<T>(reading: Promise<T>): Promise<T> {
     const { host } = this.#context;
     const message = `${host} did not answer within ${FILE_PATIENCE_MS / 1000} seconds`;
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => reject(new LispmError('ETIMEDOUT', message)), FILE_PATIENCE_MS);
-      const reading = this.#context.readHostFile(host, path, credential);
       reading.finally(() => clearTimeout(timer)).then(resolve, reject);
     });
   }

@@ -2,7 +2,7 @@
 import type { PropertyName } from '../namespace/properties.js';
 import type { LookupSwitch } from '../namespace/settings.js';
 import type { Found, IndexName } from './api.js';
-import { parseGroupLine, parseHostsLine, parsePasswdLine } from './entries.js';
+import { joinSplitGroups, parseGroupLine, parseHostsLine, parsePasswdLine } from './entries.js';
 
 export const DATABASES = {
   passwd: { parse: parsePasswdLine, file: 'RPC-PASSWD-FILE', switch: 'file' },
@@ -49,6 +49,7 @@ export class Table {
   constructor(readonly entries: readonly Entry[]) {}
 
   static ofLines(database: DatabaseName, lines: readonly string[]): Table {
+    if (database === 'group') return new Table(joinSplitGroups(lines.flatMap((line) => parseGroupLine(line) ?? [])));
     return new Table(lines.flatMap((line): Entry | [] => DATABASES[database].parse(line) ?? []));
   }
 

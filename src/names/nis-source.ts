@@ -4,6 +4,7 @@ import type { LookupContext } from './context.js';
 import { decodeLines, type NisRule } from './entries.js';
 import { DATABASES, type Entry, INDEXES, type Index, Table } from './indexes.js';
 import { Outage, remembered, rememberedEach } from './memory.js';
+import { membersIn } from './netgroups.js';
 import type { NisClient } from './nis/client.js';
 import { checkSwitch, type Source } from './source.js';
 
@@ -61,10 +62,9 @@ export class NisSource implements Source {
     const netgroups = new Set([netgroup]);
     for (const each of netgroups) {
       const members = lineOf((await this.#match('netgroup', each).catch(() => undefined)) ?? '');
-      for (const [member, triple] of members.matchAll(/\(([^()]*)\)|[^\s,()]+/g)) {
-        const user = triple?.split(',')[1]?.trim();
-        if (user === '' || user === username) return true;
-        if (triple === undefined && netgroups.size < MOST_NETGROUPS) netgroups.add(member);
+      for (const member of membersIn(members)) {
+        if (typeof member !== 'string' && (member.user === '' || member.user === username)) return true;
+        if (typeof member === 'string' && netgroups.size < MOST_NETGROUPS) netgroups.add(member);
       }
     }
     return false;

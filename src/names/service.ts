@@ -1,4 +1,5 @@
 /** Name lookup for every host, under one Settings. New settings get a new service, which is what empties the caches. */
+import { readFile } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import type { Settings } from '../namespace/settings.js';
 import { canonical } from '../namespace/syntax.js';
@@ -7,6 +8,7 @@ import { Automounter } from './automount/automounter.js';
 import type { LookupContext } from './context.js';
 import { HostLookup } from './host-lookup.js';
 import { credentialOn, homeDirectoryOn } from './identity.js';
+import { NisClient } from './nis/client.js';
 
 const MOST_HOSTS = 256;
 /** How many names of a listing are looked up at once. */
@@ -15,6 +17,12 @@ const BATCH = 16;
 export interface NamesEnvironment extends Omit<LookupContext, 'host' | 'settings'> {
   /** The settings now in force. */
   settings(): Settings;
+}
+
+/** What domainname(1) has set. Linux says "(none)" until then. */
+async function systemDomain(): Promise<string> {
+  const name = await readFile('/proc/sys/kernel/domainname', 'utf8').catch(() => '');
+  return name.trim().replace(/^(\(none\)|localdomain)$/, '');
 }
 
 export function namesService(environment: NamesEnvironment): NamesApi {
@@ -54,7 +62,14 @@ export function namesService(environment: NamesEnvironment): NamesApi {
     return automounter.locate(path);
   }
 
+  async function localNetgroups(): Promise<[name: string, members: string][]> {
+    const { context } = on(environment.settings().localHost);
+    const domain = context.settings.property(context.host, 'YP-DOMAIN-NAME') ?? (await systemDomain());
+    return domain ? new NisClient(context, domain).list('netgroup') : [];
+  }
+
   return {
+    localNetgroups,
     credential: (host) => credentialOn(on(host)),
     homeDirectory: (host, user) => homeDirectoryOn(on(host), user),
     userNames: (host, uids) => lookUpAll(host, 'uid', uids, ({ name }) => name),

@@ -8,6 +8,7 @@ export function startNames(context: SystemContext): NamesApi {
     settings: () => context.settings,
     agent: (host, transport, options) => context.agent(host, transport, options),
     readHostFile: context.link<HostFileReader>('nfs-client').readHostFile,
+    listHostDirectory: context.link<HostFileReader>('nfs-client').listHostDirectory,
     checkPassword: context.link<PasswordChecker>('host').checkPassword,
     warn: (message) => context.log({ level: 'warn', event: 'automount', message }),
   });

@@ -2,25 +2,27 @@
 import { formatAddress, isLoopback } from '../base/address.js';
 import type { Log } from '../base/log.js';
 import type { Settings } from '../namespace/settings.js';
-import { HostNames } from '../nfs/server/exports/host-names.js';
+import { HostNames, type NetgroupSource } from '../nfs/server/exports/host-names.js';
 import { AllowedHosts } from '../nfs/server/exports/hosts.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 
 export class Admission {
   readonly #service: string;
   readonly #log: Log;
+  readonly #netgroups: NetgroupSource | undefined;
   #hosts: Promise<AllowedHosts> | undefined;
   #names: HostNames | undefined;
 
-  constructor(service: string, log: Log) {
+  constructor(service: string, log: Log, netgroups?: NetgroupSource) {
+    this.#netgroups = netgroups;
     this.#service = service;
     this.#log = log;
   }
 
   /** In force at once: a caller waits while names are resolved. The NFS Server reports those that cannot be. */
   follow(rules: readonly ExportRule[], settings: Settings): void {
-    this.#names = new HostNames(settings, this.#names);
-    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, this.#names, () => undefined) : undefined;
+    this.#names = new HostNames(settings, this.#names, this.#netgroups);
+    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, this.#names) : undefined;
   }
 
   /** Logs a refusal. */

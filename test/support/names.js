@@ -46,6 +46,11 @@ export function namesWith({ namespace = '', variables, user, files = {}, servers
       if (contents === undefined) throw new Error('no export holds it');
       return typeof contents === 'function' ? contents() : Buffer.isBuffer(contents) ? contents : textToBytes(contents);
     },
+    async listHostDirectory(host, path) {
+      const inside = Object.keys(files).filter((file) => file.startsWith(`${host}:${path}/`));
+      if (inside.length === 0) throw new Error('no export holds it');
+      return inside.map((file) => file.split('/').at(-1));
+    },
     agent: (host) => ({
       start: (module, entry, args) => ({
         async finish() {

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import type { Machine } from '../../machine/machine.js';
 import type { ExportEntry } from '../../nfs/protocol/index.js';
-import { type ExportRule, ExportsError, exportRules, formatRule } from '../../nfs/server/exports/rules.js';
+import { type ExportRule, ExportsError, exportName, exportRules, formatRule } from '../../nfs/server/exports/rules.js';
 import type { NfsServerApi } from '../../nfs/server/system.js';
 import {
   type Command,
@@ -21,7 +21,7 @@ import {
 const MAX_ID = 0xfffffffe;
 const SQUASHES = { Root: 'root', None: 'none', All: 'all' } as const;
 
-const hostList = listOf(word('an address, a network, a name or *'));
+const hostList = listOf(word('an address, a network, a name, @netgroup or *'));
 const exportedDirectory = word('an exported directory', (_, { machine }) => directoriesOf(machine));
 
 function directoriesOf(machine: Machine): string[] {
@@ -47,19 +47,27 @@ const exportDirectory = defineCommand({
   summary: 'Lets hosts mount a directory of this machine.',
   description: `It takes effect at once. A rule for the same directory and hosts is replaced, and the rules for other
     hosts stay. Unless an address was given at boot, naming another host makes the node listen beyond loopback.`,
-  examples: ['Export Directory /srv/lisp', 'Export Directory /srv/boot :Allow eniac, 192.0.2.0/24 :Read Only Yes'],
-  positional: { directory: { type: localFile, help: 'The directory, which clients mount by its absolute path.' } },
+  examples: [
+    'Export Directory /srv/lisp',
+    'Export Directory /srv/genera :As /',
+    'Export Directory /srv/boot :Allow eniac, 192.0.2.0/24 :Read Only Yes',
+  ],
+  positional: { directory: { type: localFile, help: 'The directory, or a file.' } },
   keywords: {
     allow: { type: hostList, repeats: true, help: 'The hosts to let in. Unless given, only this machine.' },
+    as: {
+      type: word('an absolute path'),
+      help: 'The path by which clients mount it, such as /. Unless given, its own.',
+    },
     readOnly: { type: yesOrNo, default: false, help: 'Whether to refuse every change.' },
     squash: { type: choice(['Root', 'None', 'All']), default: 'Root', help: 'Which callers become anonymous.' },
     anonymousUid: { type: integer(0, MAX_ID), help: 'The anonymous user: 65534 unless given.' },
     anonymousGid: { type: integer(0, MAX_ID), help: 'The anonymous group: 65534 unless given.' },
     secure: { type: yesOrNo, default: false, help: 'Whether calls must come from a port below 1024.' },
   },
-  async run({ directory, allow, readOnly, squash, anonymousUid, anonymousGid, secure }, { machine }) {
+  async run({ directory, allow, as, readOnly, squash, anonymousUid, anonymousGid, secure }, { machine }) {
     machine.require('nfs-server');
-    const options = { readOnly, secure, squash: SQUASHES[squash], anonUid: anonymousUid, anonGid: anonymousGid };
+    const options = { as, readOnly, secure, squash: SQUASHES[squash], anonUid: anonymousUid, anonGid: anonymousGid };
     const added = exportRules(directory, { allow: allow.flat(), ...options });
     await machine.setExports((old) => [...old.filter((a) => !added.some((b) => isForSameHosts(a, b))), ...added]);
     return added;
@@ -69,6 +77,8 @@ const exportDirectory = defineCommand({
 
 function rulesToWithdraw(rules: readonly ExportRule[], directory: string, named: string[]): ExportRule[] {
   const its = rules.filter((rule) => rule.directory === directory);
+  const alias = rules.find((rule) => exportName(rule) === directory);
+  if (its.length === 0 && alias) return rulesToWithdraw(rules, alias.directory, named);
   if (its.length === 0) throw new ExportsError(`${directory} is not exported. Show Exports lists what is.`);
   const stray = named.find((hosts) => !its.some((rule) => isForSameHosts(rule, { directory, hosts })));
   if (stray !== undefined) {

@@ -1,5 +1,8 @@
 import { readTextFile } from '../../base/text.js';
 import { type Link, unlessDead } from '../../bus/links.js';
+import type { NamesApi } from '../../names/api.js';
+import { NetgroupSources } from '../../names/netgroup-sources.js';
+import type { Netgroups } from '../../names/netgroups.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { NisServer } from '../../site/nis/system.js';
 import type { WorkerId } from '../systems.js';
@@ -7,9 +10,21 @@ import type { Service, ServiceContext, ServiceNews } from './service.js';
 
 export class NisService implements Service {
   readonly #context: ServiceContext;
+  readonly #netgroups: NetgroupSources;
 
   constructor(context: ServiceContext) {
     this.#context = context;
+    const { nisDomain, nisSource } = context.configuration.site;
+    // A node that serves NIS would be asking itself, and waiting for the answer to decide whether to answer.
+    const fromNis = async () =>
+      nisDomain !== undefined || this.#isRunning ? [] : context.link<NamesApi>('rpc').localNetgroups();
+    const warn = (message: string): void => context.log({ level: 'warn', event: 'exports', message });
+    this.#netgroups = new NetgroupSources(nisSource, fromNis, warn);
+  }
+
+  /** For the threads that match callers against exports. */
+  netgroups(): Promise<Netgroups> {
+    return this.#netgroups.read();
   }
 
   async started(id: WorkerId): Promise<void> {

@@ -6,19 +6,24 @@ import type { HostLookup } from '../host-lookup.js';
 import { remembered, rememberedEach } from '../memory.js';
 import { type AutomountArguments, type MasterEntry, parseAutomountArguments } from './arguments.js';
 import { normalPath, parseEntry } from './entry.js';
-import { parseMapLines, wordsOf } from './map-text.js';
+import { wordsOf } from './map-text.js';
+import { isUnreadable, type Pair, readMap, type UnreadableMap } from './maps.js';
 
 const MASTER_MAP = 'auto.master';
 const DIRECT = '/-';
 const MOST_MAPS = 256;
 
-type Pairs = (readonly [key: string, value: string])[];
+/** A map as far as it could be read. Of entries with one key, the first counts. */
+interface KeyedMap {
+  readonly entries: ReadonlyMap<string, string>;
+  readonly unreadable: UnreadableMap | undefined;
+}
 
 export class Automounter {
   readonly #lookup: HostLookup;
   readonly #arguments: AutomountArguments;
   readonly #master = remembered(() => this.#readMaster());
-  readonly #maps = rememberedEach(MOST_MAPS, async (map: string) => firstOfEach(await this.#read(map, [])));
+  readonly #maps = rememberedEach(MOST_MAPS, (map: string) => this.#readKeys(map));
   readonly #warned = new Set<string>();
 
   constructor(lookup: HostLookup, words: readonly string[]) {
@@ -31,10 +36,10 @@ export class Automounter {
     const indirect = deepest(path, master, ({ directory }) => directory);
     if (indirect && indirect.map !== '-null') return this.#locateIndirect(path, indirect);
     const directMaps = master.filter(({ directory }) => directory === DIRECT);
-    const pairs = await Promise.all(directMaps.map(({ map }) => this.#unlessUnreadable(map, this.#maps(map))));
+    const pairs = await Promise.all(directMaps.map(({ map }) => this.#directEntries(map)));
     const direct = deepest(
       path,
-      pairs.flatMap((map) => [...map]).filter(([key]) => key.startsWith('/')),
+      pairs.flat().filter(([key]) => key.startsWith('/')),
       ([key]) => normalPath(key),
     );
     if (!direct || indirect?.directory === normalPath(direct[0])) return [];
@@ -46,20 +51,30 @@ export class Automounter {
     if (!key) return [];
     const mountPoint = posix.join(directory, key);
     if (map === '-hosts') return [{ mountPoint, host: await this.#server(key), path: '/' }];
-    const entries = await this.#maps(map).catch((cause) => {
+    const { entries, unreadable } = await this.#keysOf(map);
+    if (unreadable && !entries.has(key)) {
+      const { cause } = unreadable;
       const message = `${this.#lookup.context.host} automounts ${directory} from ${map}. ${errorMessage(cause)}`;
       throw new LispmError(errorCode(cause) ?? 'EIO', message, { cause });
-    });
+    }
     const value = entries.get(key) ?? entries.get('*');
     return value === undefined ? [] : this.#locationsOf(path, mountPoint, key, value);
   }
 
   async #locationsOf(path: string, top: string, key: string, value: string): Promise<AutomountLocation[]> {
-    const mounts = parseEntry(value, key, this.#arguments.variables).map(({ offset, locations }) => ({
-      mountPoint: normalPath(top + offset),
-      locations,
+    const mounts = parseEntry(value, key, this.#arguments.variables).map((mount) => ({
+      ...mount,
+      mountPoint: normalPath(top + mount.offset),
     }));
-    const { mountPoint = top, locations = [] } = deepest(path, mounts, (mount) => mount.mountPoint) ?? {};
+    const {
+      mountPoint = top,
+      locations = [],
+      undefinedVariable,
+    } = deepest(path, mounts, (mount) => mount.mountPoint) ?? {};
+    if (undefinedVariable) {
+      const cause = `${this.#lookup.context.host} automounts ${mountPoint} from a place that depends on $${undefinedVariable}`;
+      throw new LispmError('EINVAL', `${cause}. Add -D ${undefinedVariable}=VALUE to its NFS-AUTOMOUNT.`);
+    }
     return Promise.all(locations.map(async ({ host, path }) => ({ mountPoint, host: await this.#server(host), path })));
   }
 
@@ -71,44 +86,44 @@ export class Automounter {
   async #readMaster(): Promise<MasterEntry[]> {
     const { entries, masterFile, readsNisMaster } = this.#arguments;
     const names = [...(masterFile ? [masterFile] : []), ...(readsNisMaster ? [MASTER_MAP] : [])];
-    const maps = await Promise.all(names.map((map) => this.#unlessUnreadable(map, this.#read(map, []))));
-    const listed = maps.flatMap((map) => [...map]).map(([key, value]) => masterEntry(key, value));
-    return [...entries, ...listed.filter((entry) => entry !== undefined)];
+    const items = (await Promise.all(names.map((map) => readMap(this.#lookup, map)))).flat();
+    this.#warnOf(items.filter(isUnreadable));
+    return [...entries, ...items.flatMap((item) => (isUnreadable(item) ? [] : (masterEntry(...item) ?? [])))];
   }
 
-  /** A map whose name starts with "/" is a file of the host, in which a line "+name" takes in another map. */
-  async #read(map: string, includers: readonly string[]): Promise<Pairs> {
-    if (map === '-null' || includers.includes(map)) return [];
-    if (!map.startsWith('/')) return this.#lookup.nis.list(map);
-    const pairs = parseMapLines(await this.#lookup.files.readLines(map));
-    const parts: Pairs[] = [];
-    for (const pair of pairs) {
-      parts.push(pair[0].startsWith('+') ? await this.#read(pair[0].slice(1), [...includers, map]) : [pair]);
-    }
-    return parts.flat();
+  /** It fails if none of the map can be read, so that it is soon tried again. */
+  async #readKeys(map: string): Promise<KeyedMap> {
+    const items = await readMap(this.#lookup, map);
+    const end = items.findIndex(isUnreadable);
+    const [unreadable] = items.filter(isUnreadable);
+    if (unreadable && end === 0) throw unreadable.cause;
+    const pairs = (end < 0 ? items : items.slice(0, end)) as Pair[];
+    return { entries: new Map(pairs.toReversed()), unreadable };
+  }
+
+  async #directEntries(map: string): Promise<Pair[]> {
+    const { entries, unreadable } = await this.#keysOf(map);
+    if (unreadable) this.#warnOf([unreadable]);
+    return [...entries];
+  }
+
+  #keysOf(map: string): Promise<KeyedMap> {
+    return this.#maps(map).catch((cause) => ({ entries: new Map(), unreadable: { map, cause } }));
   }
 
   /** Any path might be under such a map. Failing for want of it would put all the host's own files out of reach. */
-  async #unlessUnreadable<T>(map: string, reading: Promise<T>): Promise<T | []> {
-    try {
-      return await reading;
-    } catch (cause) {
-      const { context } = this.#lookup;
-      const message = `The automount map ${map} of ${context.host} is not used. ${errorMessage(cause)}`;
-      if (!this.#warned.has(map)) context.warn(message);
+  #warnOf(maps: readonly UnreadableMap[]): void {
+    const { context } = this.#lookup;
+    for (const { map, cause } of maps.filter(({ map }) => !this.#warned.has(map))) {
+      context.warn(`The automount map ${map} of ${context.host} is not used. ${errorMessage(cause)}`);
       this.#warned.add(map);
-      return [];
     }
   }
 }
 
 function masterEntry(key: string, value: string): MasterEntry | undefined {
-  const map = wordsOf(value)[0]?.replace(/^(yp|nis|file):/, '');
+  const [map] = wordsOf(value);
   return key.startsWith('/') && map ? { directory: normalPath(key), map } : undefined;
-}
-
-function firstOfEach(pairs: Pairs): Map<string, string> {
-  return new Map(pairs.toReversed());
 }
 
 /** The first of the items whose directory is the deepest that holds `path`. */

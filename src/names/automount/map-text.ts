@@ -18,6 +18,11 @@ export function wordsOf(value: string): string[] {
   return words.map((word) => word.replace(/\\(.)|"/gs, '$1'));
 }
 
+/** Solaris writes auto_home for auto.home. */
+export function otherSpelling(map: string): string {
+  return map.replace(/^auto([._])/, (_, mark) => (mark === '.' ? 'auto_' : 'auto.'));
+}
+
 function withoutComment(line: string): string {
   const comment = line.search(/(^|\s)#/);
   return comment < 0 ? line : line.slice(0, comment);

@@ -18,16 +18,18 @@ const STATUS_WORDS: Partial<Record<NisStatus, string>> = {
 
 export class NisClient {
   readonly #context: LookupContext;
+  readonly #domain: string | undefined;
   #binding: Promise<Binding> | undefined;
 
-  constructor(context: LookupContext) {
+  constructor(context: LookupContext, domain?: string) {
+    this.#domain = domain;
     this.#context = context;
   }
 
-  /** The host's domain, or else its site's. Throws if neither has one. */
+  /** The one given, or the host's, or else its site's. Throws if there is none. */
   get domain(): string {
     const { settings, host } = this.#context;
-    const domain = settings.property(host, 'YP-DOMAIN-NAME');
+    const domain = this.#domain ?? settings.property(host, 'YP-DOMAIN-NAME');
     if (domain) return domain;
     throw new LispmError('ENISDOMAIN', `Neither ${host} nor its site has the user property YP-DOMAIN-NAME.`);
   }

@@ -11,6 +11,7 @@ import {
 import { hostEntriesOf } from '../../names/namespace-entries.js';
 import { MAX_RECORD_BYTES } from '../../names/nis/protocol.js';
 import type { NamespaceUser, Settings } from '../../namespace/settings.js';
+import { netgroupMaps } from './netgroup-maps.js';
 import type { Pair, SourceEntries, Warn } from './source.js';
 
 /** An empty field would let anyone log in as the user, on every host of the domain. */
@@ -50,6 +51,7 @@ export function buildMaps(domain: string, settings: Settings, source: SourceEntr
     ['hosts.byaddr', hosts.map((host) => [host.address, printHostsLine(host)])],
     ['netid.byname', [...userNetids(domain, users, groups, people), ...hosts.map((host) => hostNetid(domain, host))]],
     ['ypservers', [[master, master]]],
+    ...(source.netgroups ? netgroupMaps(source.netgroups) : []),
     ...source.automountMaps,
   ];
   return new Map(contents.map(([name, pairs]) => [name, new NisMap(withinRecordLimit(name, pairs, warn))]));

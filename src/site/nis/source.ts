@@ -1,4 +1,4 @@
-/** The folder of --nis-source: its files passwd, group, hosts and auto.*, and nothing else in it. */
+/** The folder of --nis-source: its files passwd, group, hosts, netgroup and automount maps, and nothing else in it. */
 import type { Stats } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
@@ -6,16 +6,18 @@ import { join } from 'node:path';
 import { textByteLength } from '../../base/bytes.js';
 import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
 import { MAX_TEXT_FILE_BYTES, readLimitedFile } from '../../base/text.js';
-import { parseMapLines } from '../../names/automount/map-text.js';
+import { otherSpelling, parseMapLines } from '../../names/automount/map-text.js';
 import {
   decodeLines,
   type GroupEntry,
   type HostEntry,
+  joinSplitGroups,
   type PasswdEntry,
   parseGroupLine,
   parseHostsLine,
   parsePasswdLine,
 } from '../../names/entries.js';
+import { parseNetgroupLines } from '../../names/netgroups.js';
 import { MAX_MAP_NAME_BYTES } from '../../names/nis/protocol.js';
 
 export type Pair = readonly [key: string, value: string];
@@ -25,6 +27,8 @@ export interface SourceEntries {
   readonly users: readonly PasswdEntry[];
   readonly groups: readonly GroupEntry[];
   readonly hosts: readonly HostEntry[];
+  /** Undefined if there is no such file. */
+  readonly netgroups?: readonly Pair[] | undefined;
   readonly automountMaps: readonly (readonly [name: string, pairs: readonly Pair[]])[];
 }
 
@@ -36,7 +40,7 @@ export interface SourceFile {
 
 export const NO_ENTRIES: SourceEntries = { users: [], groups: [], hosts: [], automountMaps: [] };
 
-const SOURCE_NAME = /^(passwd|group|hosts|auto\..+)$/;
+const SOURCE_NAME = /^(passwd|master\.passwd|group|hosts|netgroup|auto[._].+)$/;
 const BACKUP_NAME = /(~|\.(bak|old|orig|swp|rpm\w+|(dpkg|ucf)-\w+))$/;
 const SHADOW_FILES = ['/etc/shadow', '/etc/shadow-', '/etc/gshadow', '/etc/gshadow-', '/etc/master.passwd'];
 
@@ -48,7 +52,9 @@ export async function listSource(folder: string): Promise<SourceFile[]> {
     throw new LispmError(errorCode(cause) ?? 'EIO', message, { cause });
   });
   const files: SourceFile[] = [];
-  for (const name of names.filter(isSourceName).sort()) {
+  // On BSD, passwd is made from master.passwd, and has the same users.
+  const isNeeded = (name: string): boolean => name !== 'master.passwd' || !names.includes('passwd');
+  for (const name of names.filter(isSourceName).filter(isNeeded).sort()) {
     const path = join(folder, name);
     const status = await statusOf(path);
     if (status?.isFile()) files.push({ name, path, status });
@@ -77,14 +83,22 @@ export async function readSource(files: readonly SourceFile[], warn: Warn): Prom
       return entry ?? [];
     });
   };
+  // BSD keeps the hashes of master.passwd from everyone but root, and any user can read an NIS map.
+  const masterUsers = entriesOf('master.passwd', parsePasswdLine).map((user) => ({ ...user, password: '*' }));
+  const netgroupLines = texts.get('netgroup')?.lines;
   return {
-    users: entriesOf('passwd', parsePasswdLine),
-    groups: entriesOf('group', parseGroupLine),
+    users: [...entriesOf('passwd', parsePasswdLine), ...masterUsers],
+    groups: joinSplitGroups(entriesOf('group', parseGroupLine)),
     hosts: entriesOf('hosts', parseHostsLine),
-    automountMaps: [...texts]
+    netgroups: netgroupLines && parseNetgroupLines(netgroupLines),
+    automountMaps: [...texts].flatMap(([name, { lines }]) => {
       // Linux's auto.net and auto.smb are programs.
-      .filter(([name, { lines }]) => name.startsWith('auto.') && !lines[0]?.startsWith('#!'))
-      .map(([name, { lines }]) => [name, parseMapLines(lines).filter(([key]) => !key.startsWith('+'))]),
+      if (!name.startsWith('auto') || lines[0]?.startsWith('#!')) return [];
+      const pairs = parseMapLines(lines).filter(([key]) => !key.startsWith('+'));
+      // Only Solaris knows to try a dot for an underscore.
+      const names = name.startsWith('auto_') && !texts.has(otherSpelling(name)) ? [name, otherSpelling(name)] : [name];
+      return names.map((each) => [each, pairs] as const);
+    }),
   };
 }
 

@@ -1,5 +1,6 @@
 /** The NIS Server system: the control API of its thread. */
 import { ypbind } from '../../names/nis/protocol.js';
+import type { NetgroupsApi } from '../../nfs/server/exports/host-names.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { SystemContext } from '../../rpc/system.js';
 import { Admission } from '../admission.js';
@@ -31,7 +32,7 @@ export class NisServer {
 
   constructor(context: SystemContext) {
     this.#context = context;
-    this.#admission = new Admission('NIS', context.log);
+    this.#admission = new Admission('NIS', context.log, context.link<NetgroupsApi>('host').netgroups);
     context.admitOnly((peer) => this.#admission.admits(peer));
     context.onSettings((settings) => {
       this.allowHosts(this.#rules);

@@ -4,7 +4,9 @@ import { parseAddress } from '../../../base/address.js';
 
 export type HostPattern =
   | { readonly kind: 'network'; readonly address: number; readonly mask: number }
-  | { readonly kind: 'name'; readonly name: string }
+  /** With a mask, the subnet of that host. */
+  | { readonly kind: 'name'; readonly name: string; readonly mask: number }
+  | { readonly kind: 'netgroup'; readonly name: string }
   | { readonly kind: 'wildcard'; readonly glob: string; readonly numeric: boolean }
   | { readonly kind: 'anyone' }
   /** The node has no IPv6, so these match no caller. */
@@ -17,14 +19,28 @@ const MAX_HOST_NAME = 255;
 export function parseHostPattern(text: string): HostPattern {
   if (text === '*') return { kind: 'anyone' };
   if (text.length > MAX_HOST_NAME) return invalid(`a host's name is over ${MAX_HOST_NAME} characters long`);
-  if (text.startsWith('@')) return invalid(`netgroups such as ${text} are not supported; list the hosts instead`);
-  if (text.includes(':') && isIPv6(text.replace(/\/\d+$/, '').replace(/^\[(.*)\]$/, '$1'))) return { kind: 'ipv6' };
+  if (text.startsWith('@')) return parseNetgroup(text.slice(1));
+  if (text.includes(':') && isIPv6(text.replace(/^\[(.*)\]/, '$1').replace(/\/\d+$/, ''))) return { kind: 'ipv6' };
   if (/^[\d./]+$/.test(text)) return parseNetwork(text);
-  if (/^[\p{L}\d_][\p{L}\d_.-]*$/u.test(text)) return { kind: 'name', name: text };
-  if (/^([\w.*?-]|\[!?[\w-]+\])+$/.test(text) && /[*?[]/.test(text)) {
+  const [, name, maskText = '32'] = /^([\p{L}\d_][\p{L}\d_.-]*)(?:\/([\d.]+))?$/u.exec(text) ?? [];
+  const mask = parseMask(maskText);
+  if (name && mask !== undefined) return { kind: 'name', name, mask };
+  if (/^(?!-)([\w.*?-]|\[!?[\w-]+\])+$/.test(text) && /[*?[]/.test(text)) {
     return { kind: 'wildcard', glob: text.toLowerCase(), numeric: !/[a-z_]/i.test(text) };
   }
   return invalid(`"${text}" is not an address, a network, a host's name or *`);
+}
+
+/** In a list of hosts, an entry with `-` in front. */
+export function isExclusion(entry: string): boolean {
+  return entry.startsWith('-');
+}
+
+function parseNetgroup(name: string): HostPattern {
+  if (/^[\d./]+$/.test(name)) return invalid(`@${name} would be a netgroup; write a network without the @`);
+  return /^[\p{L}\d_][\p{L}\d_.+-]*$/u.test(name)
+    ? { kind: 'netgroup', name }
+    : invalid(`"@${name}" is not a netgroup`);
 }
 
 function invalid(fault: string): HostPattern {

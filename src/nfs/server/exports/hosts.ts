@@ -1,85 +1,62 @@
 /** Which rule applies to a caller. Names are resolved when rules are put in force, and again as they expire. */
-import { LRUCache } from 'lru-cache';
-import { addressNumber, formatAddress } from '../../../base/address.js';
+import { printable } from '../../../base/text.js';
 import { type HostNames, MAX_NAMED_CALLERS } from './host-names.js';
-import { type HostPattern, matchesGlob, ONE_HOST, parseHostPattern } from './host-pattern.js';
-import { type ExportRule, type ExportsError, ruleError } from './rules.js';
+import { isExclusion, ONE_HOST, parseHostPattern } from './host-pattern.js';
+import { HostSets, type Verdict } from './host-sets.js';
+import { type ExportRule, ExportsError } from './rules.js';
 
-/** Takes the error of a rule that cannot be put in force. If it returns, the rule matches no host. */
+/** Takes what is wrong with a rule. */
 export type OnBadRule = (error: ExportsError, rule: ExportRule) => void;
 
-function refuseBadRule(error: ExportsError): never {
-  throw error;
-}
+/** A promise means that names are being looked up: ask again when it settles. */
+type Match = ExportRule | undefined | Promise<void>;
 
-interface ParsedRule {
-  readonly rule: ExportRule;
-  readonly pattern: HostPattern;
-}
-
-interface Network {
-  readonly rule: ExportRule;
-  readonly address: number;
-  readonly mask: number;
-}
-
-interface Wildcard {
-  readonly rule: ExportRule;
-  readonly pattern: Extract<HostPattern, { kind: 'wildcard' }>;
-}
-
-/** Some rules, in the order of exports(5): single hosts, networks, wildcards, then `*`; of each kind, the first. */
+/** Some rules, in the order of exports(5): single hosts, networks, wildcards, netgroups, `*`; of each kind, the first. */
 export class AllowedHosts {
-  readonly #rules: readonly ParsedRule[];
+  readonly #rules: readonly ExportRule[];
   readonly #names: HostNames;
   readonly #usesNames: boolean;
-  readonly #wildcards: Wildcard[];
-  readonly #anyone: ExportRule | undefined;
-  readonly #wildcardMatches: LRUCache<number, { rule: ExportRule | undefined }> | undefined;
-  /** The edition of the names from which the networks and the matches were worked out. */
+  readonly #matches = new Map<number, ExportRule | null>();
+  readonly #forRootHosts = new Map<ExportRule, ExportRule>();
+  /** The edition of the names from which the sets and the matches were worked out. */
   #edition: number;
-  #networks: Network[];
+  #sets: HostSets;
 
-  private constructor(rules: readonly ParsedRule[], names: HostNames) {
-    this.#rules = rules;
+  private constructor(rules: readonly ExportRule[], names: HostNames) {
+    this.#rules = byPrecedence(rules);
     this.#names = names;
-    this.#wildcards = rules.flatMap(({ rule, pattern }) => (pattern.kind === 'wildcard' ? [{ rule, pattern }] : []));
-    this.#usesNames = rules.some(
-      ({ pattern }) => pattern.kind === 'name' || (pattern.kind === 'wildcard' && !pattern.numeric),
-    );
-    this.#anyone = rules.find(({ pattern }) => pattern.kind === 'anyone')?.rule;
-    this.#wildcardMatches = this.#wildcards.length > 0 ? new LRUCache({ max: MAX_NAMED_CALLERS }) : undefined;
+    this.#usesNames = rules.some((rule) => mentionsIn(rule).some(({ hosts }) => needsNames(hosts)));
     this.#edition = names.edition;
-    this.#networks = networksOf(rules, names);
+    this.#sets = new HostSets(names);
   }
 
-  static async resolve(
-    rules: readonly ExportRule[],
-    names: HostNames,
-    onBadRule: OnBadRule = refuseBadRule,
-  ): Promise<AllowedHosts> {
-    const parsed = rules.map((rule) => ({ rule, pattern: parseHostPattern(rule.hosts) }));
-    for (const { rule, pattern } of parsed) {
-      if (pattern.kind !== 'name' || (await names.addressesOf(pattern.name)).length > 0) continue;
-      const fault = `neither the namespace nor the resolver has an address for the host ${pattern.name}`;
-      onBadRule(ruleError(rule, fault), rule);
+  /** `warn` hears of each name that does not resolve. Its rule stays, for the time when it does. */
+  static async resolve(rules: readonly ExportRule[], names: HostNames, warn?: OnBadRule): Promise<AllowedHosts> {
+    const mentions = rules.flatMap(mentionsIn).filter(({ hosts }) => needsNames(hosts));
+    await names.resolve(mentions.map(({ hosts, rule }) => [hosts, rule.bareNetgroups ?? false]));
+    const allowed = new AllowedHosts(rules, names);
+    const warned = new Set<string>();
+    for (const { rule, hosts, excludes } of mentions) {
+      const unknown = allowed.#sets.unknownIn(hosts, rule.bareNetgroups ?? false, excludes);
+      if (unknown === undefined) continue;
+      const effect = excludes ? `Since it is excluded, its rule admits nobody` : 'It matches nobody';
+      const message = printable(`${rule.source ?? rule.directory}: ${unknown}. ${effect} until it is known.`);
+      if (!warned.has(message)) warn?.(new ExportsError(message), rule);
+      warned.add(message);
     }
-    return new AllowedHosts(parsed, names);
+    return allowed;
   }
 
-  /**
-   * A promise means that names are being looked up: ask again when it settles. While expired answers are renewed,
-   * only a caller whom they would turn away waits.
-   */
-  ruleFor(peer: number): ExportRule | undefined | Promise<void> {
-    if (!this.#usesNames) return this.#match(peer);
+  /** While expired answers are renewed, only a caller whom they would turn away waits. */
+  ruleFor(peer: number): Match {
+    if (!this.#usesNames) return this.#remembered(peer);
     const renewal = this.#names.renew(peer);
     if (this.#edition !== this.#names.edition) {
       this.#edition = this.#names.edition;
-      this.#networks = networksOf(this.#rules, this.#names);
-      this.#wildcardMatches?.clear();
+      this.#sets = new HostSets(this.#names);
+      this.#matches.clear();
     }
-    return this.#match(peer) ?? renewal;
+    return this.#remembered(peer) ?? renewal;
   }
 
   async allows(peer: number): Promise<boolean> {
@@ -90,32 +67,81 @@ export class AllowedHosts {
     }
   }
 
-  #match(peer: number): ExportRule | undefined | Promise<void> {
-    for (const { rule, address, mask } of this.#networks) if ((peer & mask) >>> 0 === address) return rule;
-    if (!this.#wildcardMatches) return this.#anyone;
-    const known = this.#wildcardMatches.get(peer);
-    if (known) return known.rule;
-    const rule = this.#matchWildcards(peer);
-    if (!(rule instanceof Promise)) this.#wildcardMatches.set(peer, { rule });
+  #remembered(peer: number): Match {
+    const known = this.#matches.get(peer);
+    if (known !== undefined) return known ?? undefined;
+    const rule = this.#match(peer);
+    if (rule instanceof Promise) return rule;
+    if (this.#matches.size >= MAX_NAMED_CALLERS) this.#matches.clear();
+    this.#matches.set(peer, rule ?? null);
     return rule;
   }
 
-  #matchWildcards(peer: number): ExportRule | undefined | Promise<void> {
-    for (const { rule, pattern } of this.#wildcards) {
-      const names = pattern.numeric ? [formatAddress(peer)] : this.#names.namesOf(peer);
-      if (names instanceof Promise) return names;
-      if (names.some((name) => matchesGlob(pattern.glob, name))) return rule;
+  #match(peer: number): Match {
+    // A caller whom a read-only rule may or may not cover must not fall through to a writable one of the same line.
+    let doubtfulLine: string | undefined;
+    for (const rule of this.#rules) {
+      if (doubtfulLine !== undefined && rule.source === doubtfulLine && !rule.readOnly) continue;
+      const covers = this.#covers(rule, peer);
+      if (covers instanceof Promise) return covers;
+      if (covers === 'yes') return this.#withRootSpared(rule, peer);
+      if (covers === 'unknown' && rule.readOnly) doubtfulLine = rule.source;
     }
-    return this.#anyone;
+    return undefined;
+  }
+
+  #covers({ hosts, except = [], within, bareNetgroups = false }: ExportRule, peer: number): Verdict {
+    for (const list of [[hosts], within ?? ['*']]) {
+      const admitted = this.#sets.admit(list, bareNetgroups, peer);
+      if (admitted !== 'yes') return admitted;
+    }
+    const excluded = this.#sets.exclude(except, bareNetgroups, peer);
+    if (excluded === 'yes') return 'no';
+    return excluded === 'no' ? 'yes' : excluded;
+  }
+
+  #withRootSpared(rule: ExportRule, peer: number): Match {
+    const { rootHosts = [], rootHostsAs, ...rest } = rule;
+    const isSpared = this.#sets.admit(rootHosts, rule.bareNetgroups ?? false, peer);
+    if (isSpared !== 'yes') return isSpared instanceof Promise ? isSpared : rule;
+    const spared: ExportRule = rootHostsAs ? { ...rest, rootAs: rootHostsAs } : { ...rest, squash: 'none' };
+    if (!this.#forRootHosts.has(rule)) this.#forRootHosts.set(rule, spared);
+    return this.#forRootHosts.get(rule);
   }
 }
 
-/** Single hosts first. */
-function networksOf(rules: readonly ParsedRule[], names: HostNames): Network[] {
-  const networks = rules.flatMap(({ rule, pattern }): Network[] => {
-    if (pattern.kind === 'network') return [{ rule, address: pattern.address, mask: pattern.mask }];
-    const addresses = (pattern.kind === 'name' && names.knownAddressesOf(pattern.name)) || [];
-    return addresses.map((address) => ({ rule, address: addressNumber(address), mask: ONE_HOST }));
+/** Every entry of the rule's lists, and whether it serves to keep hosts out. */
+function mentionsIn(rule: ExportRule): { rule: ExportRule; hosts: string; excludes: boolean }[] {
+  const { hosts, within = [], rootHosts = [], except = [] } = rule;
+  const mention = (entry: string, inExcept: boolean) => ({
+    rule,
+    hosts: entry.replace(/^-/, ''),
+    excludes: isExclusion(entry) !== inExcept,
   });
-  return networks.sort((a, b) => Number(b.mask === ONE_HOST) - Number(a.mask === ONE_HOST));
+  return [
+    ...[hosts, ...within, ...rootHosts].map((entry) => mention(entry, false)),
+    ...except.map((entry) => mention(entry, true)),
+  ];
+}
+
+function needsNames(hosts: string): boolean {
+  const pattern = parseHostPattern(hosts);
+  return pattern.kind === 'name' || pattern.kind === 'netgroup' || (pattern.kind === 'wildcard' && !pattern.numeric);
+}
+
+function rankOf(hosts: string): number {
+  const pattern = parseHostPattern(hosts);
+  if ('mask' in pattern) return pattern.mask === ONE_HOST ? 0 : 1;
+  return 2 + ['wildcard', 'netgroup', 'anyone'].indexOf(pattern.kind);
+}
+
+export function byPrecedence(rules: readonly ExportRule[]): ExportRule[] {
+  const lastRanks = new Map<string | undefined, number>();
+  const ranked = rules.map((rule) => {
+    if (!rule.inOrder) return { rule, rank: rankOf(rule.hosts) };
+    const rank = Math.max(rankOf(rule.hosts), lastRanks.get(rule.source) ?? 0);
+    lastRanks.set(rule.source, rank);
+    return { rule, rank };
+  });
+  return ranked.sort((a, b) => a.rank - b.rank).map(({ rule }) => rule);
 }

@@ -1,6 +1,6 @@
 export { HostNames } from './host-names.js';
 export { AllowedHosts, type OnBadRule } from './hosts.js';
-export { parseExports, readExportsFile } from './parse.js';
+export { parseExports, parseExportsText, readExports } from './parse.js';
 export {
   type ExportOptions,
   type ExportRequest,

@@ -1,120 +1,88 @@
-/** The options of an exports file, in Linux's form and in SunOS's. */
-import { DEFAULT_OPTIONS, type ExportOptions, ExportsError } from './rules.js';
+/** Reads a list of options by the table of options. */
+import { EntryFault } from './entries.js';
+import { cannotHonour, type Family, OPTIONS, type OptionRow, type OptionValues } from './option-table.js';
+import { type ExportOptions, optionalOptions } from './rules.js';
 
-/** `all_squash` and `root_squash` are separate switches, whatever their order. */
-interface Switches extends Omit<ExportOptions, 'squash'> {
-  readonly rootSquash: boolean;
-  readonly allSquash: boolean;
+export interface Option {
+  /** As the table has it: in lower case, and with `=` if there is a value. */
+  readonly name: string;
+  readonly value: string;
+  readonly written: string;
 }
 
-export const LINUX_DEFAULTS: ExportOptions = { ...DEFAULT_OPTIONS, readOnly: true, secure: true };
+const FAMILY_NAMES: Record<Family, string> = { linux: 'Linux', sun: 'SunOS', solaris: 'Solaris', bsd: 'BSD' };
 
-const SWITCHES = new Map<string, Partial<Switches>>([
-  ['ro', { readOnly: true }],
-  ['rw', { readOnly: false }],
-  ['secure', { secure: true }],
-  ['insecure', { secure: false }],
-  ['root_squash', { rootSquash: true }],
-  ['no_root_squash', { rootSquash: false }],
-  ['all_squash', { allSquash: true }],
-  ['no_all_squash', { allSquash: false }],
-  ['secure_locks', { insecureLocks: false }],
-  ['auth_nlm', { insecureLocks: false }],
-  ['insecure_locks', { insecureLocks: true }],
-  ['no_auth_nlm', { insecureLocks: true }],
-]);
-
-/** These tune Linux's own server, or allow what we do anyway. */
-const WITHOUT_EFFECT = new Set(
-  `sync async wdelay no_wdelay subtree_check no_subtree_check hide nohide crossmnt nocrossmnt fsid acl no_acl
-   rdirplus nordirplus pnfs no_pnfs security_label`.split(/\s+/),
+const ROWS = new Map(
+  OPTIONS.flatMap((row) =>
+    row.names.split(' ').flatMap((name) => row.families.map((family) => [`${family} ${name}`, row] as const)),
+  ),
 );
 
-const NOT_HONOURED = new Set('sec xprtsec mountpoint mp refer replicas reexport squash_uids squash_gids'.split(' '));
-
-function splitOption(option: string): [name: string, value: string | undefined] {
-  const at = option.indexOf('=');
-  return at < 0 ? [option.toLowerCase(), undefined] : [option.slice(0, at).toLowerCase(), option.slice(at + 1)];
+export function isOptionOf(family: Family, name: string): boolean {
+  return ROWS.has(`${family} ${name}`);
 }
 
-function optionList(text: string): string[] {
-  return text
-    .split(',')
-    .map((option) => option.trim().replace(/ ?= ?/, '='))
-    .filter(Boolean);
+/** Options with commas between, and perhaps a dash in front. */
+export function splitOptions(text: string): Option[] {
+  const options = text.replace(/^-/, '').split(',');
+  return options.flatMap((option) => {
+    const [name = '', ...value] = option.split('=').map((part) => part.trim());
+    const written = [name, ...value].join('=');
+    if (written === '') return [];
+    return {
+      name: name.toLowerCase() + (value.length > 0 ? '=' : ''),
+      value: value.join('=').replace(/^"(.*)"$/, '$1'),
+      written,
+    };
+  });
 }
 
-/** An id may be negative, as in `anonuid=-2`. */
-function parseId(option: string, value = ''): number {
-  const id = /^-?\d{1,10}$/.test(value) ? Number(value) : Number.NaN;
-  if (!(id >= -(2 ** 31) && id < 0xffffffff) || id === -1) {
-    throw new ExportsError(`the option ${option} needs a user's or group's number other than -1`);
-  }
-  return id >>> 0;
-}
-
-function linuxOption(option: string): Partial<Switches> {
-  const [name, value] = splitOption(option);
-  const switched = value === undefined && SWITCHES.get(name);
-  if (switched) return switched;
-  if (name === 'anonuid') return { anonUid: parseId(option, value) };
-  if (name === 'anongid') return { anonGid: parseId(option, value) };
-  const choices = value?.toLowerCase().split(':') ?? [];
-  if (name === 'sec' && choices.includes('sys')) return {};
-  if (name === 'xprtsec' && choices.includes('none')) return {};
-  if (WITHOUT_EFFECT.has(name)) return {};
-  throw new ExportsError(
-    NOT_HONOURED.has(name) ? `this server cannot honour the option ${option}` : `there is no option ${option}`,
+function rowOf(family: Family, { name, written }: Option): OptionRow {
+  const row = ROWS.get(`${family} ${name}`);
+  if (row) return row;
+  if (isOptionOf(family, `${name}=`)) throw new EntryFault(`the option ${written} needs a value`);
+  if (isOptionOf(family, name.replace('=', ''))) throw new EntryFault(`the option ${written} takes no value`);
+  const other = (Object.keys(FAMILY_NAMES) as Family[]).find((each) => isOptionOf(each, name));
+  if (!other) throw new EntryFault(`there is no option ${written}`);
+  const advice = other === 'linux' ? `; on Linux, write host(${written})` : '';
+  throw new EntryFault(
+    `the option ${written} is ${FAMILY_NAMES[other]}'s, and the rest of the line is in ${FAMILY_NAMES[family]}'s form${advice}`,
   );
 }
 
-/** The options of exports(5), separated by commas. */
-export function linuxOptions(text: string, defaults = LINUX_DEFAULTS): ExportOptions {
-  let switches: Switches = {
+/** The options that hold for UNIX credentials, which are the only flavour that this server has. */
+export function forUnixFlavour(family: Family, options: readonly Option[]): Option[] {
+  const isUnix = ({ value }: Option): boolean => /(^|:)(sys|unix)(:|$)/i.test(value);
+  const flavours = options.filter(({ name }) => name === 'sec=');
+  const [first] = flavours;
+  if (first && !flavours.some(isUnix)) throw cannotHonour(first.written, 'it has only sec=sys');
+  // Linux gives the options before any sec= to every flavour. Elsewhere they go with the first.
+  let holds = !first || family === 'linux' || isUnix(first);
+  return options.filter((option) => {
+    if (option.name === 'sec=' && family !== 'bsd') holds = isUnix(option);
+    return !rowOf(family, option).perFlavour || holds;
+  });
+}
+
+/** The defaults as the options change them. Those that the table leaves to the dialect's reader change nothing. */
+export function applyOptions(
+  family: Family,
+  options: readonly Option[],
+  defaults: ExportOptions,
+  directory: string,
+): ExportOptions {
+  let values: OptionValues = {
     ...defaults,
     rootSquash: defaults.squash !== 'none',
     allSquash: defaults.squash === 'all',
   };
-  for (const option of optionList(text)) switches = { ...switches, ...linuxOption(option) };
-  const { readOnly, secure, anonUid, anonGid, rootSquash, allSquash, insecureLocks } = switches;
-  const squash = allSquash ? 'all' : rootSquash ? 'root' : 'none';
-  return { readOnly, squash, anonUid, anonGid, secure, ...(insecureLocks && { insecureLocks }) };
-}
-
-export function isSunOsForm(text: string): boolean {
-  return /(^|,)(access|root|rw|ro|anon)=/i.test(text);
-}
-
-/** SunOS's `ro,access=a:b,rw=a,root=a,anon=N`, as options for each host that it names. */
-export function sunOsOptions(text: string): Map<string, ExportOptions> {
-  const lists: Record<'access' | 'root' | 'rw' | 'ro', string[]> = { access: [], root: [], rw: [], ro: [] };
-  let common = DEFAULT_OPTIONS;
-  for (const option of optionList(text)) {
-    const [name, value] = splitOption(option);
-    if (value !== undefined && Object.hasOwn(lists, name)) {
-      const hosts = value.split(':').filter(Boolean);
-      if (hosts.length === 0) throw new ExportsError(`the option ${option} names no host`);
-      // Solaris writes a network as @192.0.2.0/24.
-      for (const host of hosts) lists[name as keyof typeof lists].push(host.replace(/^@(?=\d)/, '').toLowerCase());
-    } else if (name === 'ro' || name === 'rw') {
-      common = { ...common, readOnly: name === 'ro' };
-    } else if (name === 'anon') {
-      common = { ...common, anonUid: parseId(option, value) };
-    } else if (name === 'secure') {
-      throw new ExportsError("this server cannot honour SunOS's option secure, which asks for DES authentication");
-    } else if ('insecureLocks' in linuxOption(option)) {
-      common = linuxOptions(option, common);
-    } else if (Object.keys(linuxOption(option)).length > 0) {
-      throw new ExportsError(`Linux's option ${option} cannot be mixed with SunOS's; write host(${option})`);
-    }
+  for (const option of forUnixFlavour(family, options)) {
+    const { effect } = rowOf(family, option);
+    if (typeof effect === 'string') continue;
+    if ('refused' in effect) throw cannotHonour(option.written, effect.refused);
+    values = { ...values, ...(typeof effect === 'function' ? effect(option.value, directory) : effect) };
   }
-  const open = lists.access.length === 0 && lists.ro.length === 0;
-  const [writers, readers, roots] = [new Set(lists.rw), new Set(lists.ro), new Set(lists.root)];
-  const optionsFor = (host: string): ExportOptions => ({
-    ...common,
-    readOnly: !writers.has(host) && (common.readOnly || writers.size > 0 || readers.size > 0),
-    squash: roots.has(host) ? 'none' : 'root',
-  });
-  const hosts = [...Object.values(lists).flat(), ...(open ? ['*'] : [])];
-  return new Map(hosts.map((host) => [host, optionsFor(host)]));
+  const { readOnly, secure, anonUid, anonGid, rootSquash, allSquash } = values;
+  const squash = allSquash ? 'all' : rootSquash ? 'root' : 'none';
+  return { readOnly, squash, anonUid, anonGid, secure, ...optionalOptions(values) };
 }

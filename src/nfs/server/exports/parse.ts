@@ -1,147 +1,157 @@
-/** Reads an exports file: Linux's exports(5), or SunOS's. */
-import { resolve } from 'node:path';
-import { bytesToText, textToBytes } from '../../../base/bytes.js';
+/** Reads exports files, in any dialect, into rules. */
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
 import { printable, readTextFile } from '../../../base/text.js';
-import { isSunOsForm, LINUX_DEFAULTS, linuxOptions, sunOsOptions } from './options.js';
-import { checkRule, type ExportOptions, type ExportRule, ExportsError, formatRule, MAX_RULES } from './rules.js';
+import { bsd, smallestNetworksFirst } from './dialects/bsd.js';
+import { dialectsOf, type ReadEntry, readEntry } from './dialects/index.js';
+import { type Entry, EntryFault, entriesOf, onLine } from './entries.js';
+import { forgetLocalNames } from './local-names.js';
+import { checkRule, type ExportRule, ExportsError, exportName, formatRule, MAX_RULES } from './rules.js';
 
-const MAX_SHOWN = 300;
+const MAX_SHOWN = 400;
+const MAX_WORDS = 100_000;
+/** Each rule carries the lists that narrow it, so their cost is the product of the two. */
+const MAX_LISTED_HOSTS = 200_000;
 
-interface Word {
-  readonly text: string;
-  readonly line: number;
+export interface ExportsFile {
+  readonly path: string;
+  /** The names of the dialects in which its lines were read. */
+  readonly dialects: readonly string[];
 }
 
-interface Grant {
-  readonly hosts: string;
-  readonly options: ExportOptions;
-  readonly line: number;
+export interface Exports {
+  readonly files: readonly ExportsFile[];
+  readonly rules: ExportRule[];
+  readonly warnings: readonly string[];
 }
 
-export async function readExportsFile(path: string): Promise<ExportRule[]> {
-  return parseExports(await readTextFile(path, 'the exports file'), path);
+/** Each path is a file, or a folder such as /etc/exports.d. Each file has its own dialect. */
+export async function readExports(paths: readonly string[]): Promise<Exports> {
+  const reader = new ExportsReader();
+  for (const path of paths) {
+    for (const file of await exportsFilesAt(path, reader.warnings)) {
+      reader.read(await readTextFile(file, 'the exports file'), file);
+    }
+  }
+  return reader.exports;
 }
 
 /** `file` names the text in errors and in the source of each rule. */
-export function parseExports(text: string, file = 'exports'): ExportRule[] {
-  return new ExportsParser(file).parse(text);
+export function parseExportsText(text: string, file = 'exports'): Exports {
+  const reader = new ExportsReader();
+  reader.read(text, file);
+  return reader.exports;
 }
 
-class ExportsParser {
-  readonly #file: string;
-  readonly #rules = new Map<string, ExportRule>();
+export function parseExports(text: string, file?: string): ExportRule[] {
+  return parseExportsText(text, file).rules;
+}
 
-  constructor(file: string) {
-    this.#file = file;
+/** The path itself, unless it is a folder: then its files, as Linux chooses them in exports.d. */
+async function exportsFilesAt(path: string, warnings: string[]): Promise<string[]> {
+  const names = await readdir(path).catch(() => undefined);
+  if (!names) return [path];
+  const chosen = names.filter((name) => name.endsWith('.exports') && !name.startsWith('.'));
+  if (chosen.length === 0) warnings.push(`The folder ${printable(path)} has no file whose name ends in .exports.`);
+  return chosen.sort().map((name) => join(path, name));
+}
+
+class ExportsReader {
+  readonly warnings: string[] = [];
+  readonly #files: ExportsFile[] = [];
+  readonly #rules = new Set<ExportRule>();
+  /** The rules of each export, by their hosts. */
+  readonly #exports = new Map<string, Map<string, ExportRule[]>>();
+  readonly #fromBsd = new Set<ExportRule>();
+  #listedHosts = 0;
+
+  constructor() {
+    forgetLocalNames();
   }
 
-  parse(text: string): ExportRule[] {
-    let entry: Word[] = [];
-    for (const [index, written] of text.split(/\r\n?|\n/).entries()) {
-      const line = index + 1;
-      const { words, continues } = this.#on(line, () => splitLine(written));
-      // A continuation may come in the middle of a list of options or hosts.
-      const unfinished = /[,:]$/.test(entry.at(-1)?.text ?? '') && words.length > 0 ? entry.pop() : undefined;
-      if (unfinished) entry.push({ ...unfinished, text: unfinished.text + words.shift() });
-      for (const word of words) entry.push({ text: word, line });
-      if (continues) continue;
-      this.#addEntry(entry);
-      entry = [];
-    }
-    this.#addEntry(entry);
-    return [...this.#rules.values()];
+  get exports(): Exports {
+    const sorted = smallestNetworksFirst([...this.#fromBsd]).values();
+    const rules = [...this.#rules].map((rule) => (this.#fromBsd.has(rule) && sorted.next().value) || rule);
+    return { files: this.#files, rules, warnings: this.warnings };
   }
 
-  #addEntry([first, ...words]: Word[]): void {
-    if (!first) return;
-    const directory = this.#on(first.line, () => directoryOf(first.text));
-    for (const { hosts, options, line } of this.#grants(words, first.line)) {
-      const rule = checkRule({ directory, hosts, ...options, source: `${this.#file} line ${line}` });
-      this.#on(line, () => this.#addRule(rule));
-    }
-  }
-
-  #addRule(rule: ExportRule): void {
-    const key = `${rule.directory}\0${rule.hosts.toLowerCase()}`;
-    const earlier = this.#rules.get(key) ?? rule;
-    if (formatRule(earlier).toLowerCase() !== formatRule(rule).toLowerCase()) {
-      throw new ExportsError(`${rule.directory} is exported to ${rule.hosts} with other options at ${earlier.source}`);
-    }
-    this.#rules.set(key, earlier);
-    if (this.#rules.size > MAX_RULES) throw new ExportsError(`there are more than ${MAX_RULES} rules`);
-  }
-
-  /** A word that starts with a dash gives options for the hosts after it or, with none after it, for all. */
-  *#grants(words: Word[], firstLine: number): Generator<Grant> {
-    if (words.every(({ text }) => text.startsWith('-') || isSunOsForm(text.replace(/\(.*/, '')))) {
-      yield* this.#grantsWithoutHosts(words, firstLine);
-      return;
-    }
-    let defaults = LINUX_DEFAULTS;
-    for (const [index, { text, line }] of words.entries()) {
-      if (text.startsWith('-')) {
-        defaults = this.#on(line, () => linuxOptions(text.slice(1), defaults));
-      } else {
-        yield { ...this.#on(line, () => linuxGrant(text, defaults, words[index - 1]?.text)), line };
-      }
-    }
-  }
-
-  *#grantsWithoutHosts(words: Word[], line: number): Generator<Grant> {
-    const text = words.map((word) => word.text.replace(/^-/, '')).join(',');
-    const grants = this.#on(line, () =>
-      isSunOsForm(text) ? sunOsOptions(text) : new Map([['*', linuxOptions(text)]]),
-    );
-    for (const [hosts, options] of grants) yield { hosts, options, line };
-  }
-
-  /** Adds the place to any fault that `read` finds. */
-  #on<T>(line: number, read: () => T): T {
+  read(text: string, file: string): void {
+    const at = (line: number | undefined, message: string): string =>
+      printable(`${file} line ${line}: ${message.slice(0, MAX_SHOWN)}.`);
     try {
-      return read();
+      const entries = limited(entriesOf(text));
+      const dialects = dialectsOf(entries);
+      const used = new Set<string>();
+      for (const entry of entries) {
+        const { line } = entry[0];
+        const read = onLine(line, () => readEntry(entry, dialects));
+        used.add(read.dialect.name);
+        for (const warning of [...read.warnings, ...this.#withdrawReplaced(read)])
+          this.warnings.push(at(line, warning));
+        this.#addRules(read, file);
+      }
+      this.#files.push({ path: file, dialects: [...used] });
     } catch (error) {
-      if (!(error instanceof ExportsError)) throw error;
-      throw new ExportsError(`${this.#file} line ${line}: ${printable(error.message.slice(0, MAX_SHOWN))}.`);
+      throw error instanceof EntryFault ? new ExportsError(at(error.line, error.message)) : error;
     }
   }
-}
 
-/** Spaces count as part of a word inside quotes and parentheses, and `#` at the start of a word begins a comment. */
-function splitLine(line: string): { words: string[]; continues: boolean } {
-  const words: string[] = [];
-  let inWord = false;
-  const trimmed = line.trimEnd();
-  const continues = trimmed.endsWith('\\');
-  for (const [piece] of (continues ? trimmed.slice(0, -1) : trimmed).matchAll(/\s+|"[^"]*"?|\([^)]*\)?|[^\s"(]+/g)) {
-    if (piece.startsWith('#') && (!inWord || words.at(-1)?.endsWith(')'))) return { words, continues: false };
-    const blank = piece.trim() === '';
-    if (!blank) words.push((inWord ? words.pop() : '') + unquoted(piece));
-    inWord = !blank;
+  /** Gives a warning if there were any. */
+  #withdrawReplaced({ replaces, grants: [grant] }: ReadEntry): string[] {
+    if (!replaces || !grant) return [];
+    const earlier = [...this.#rulesOf(grant).values()].flat();
+    this.#rulesOf(grant).clear();
+    for (const rule of earlier) {
+      this.#rules.delete(rule);
+      this.#fromBsd.delete(rule);
+    }
+    return earlier.slice(0, 1).map(({ source }) => `this share of ${grant.directory} replaces the one at ${source}`);
   }
-  return { words, continues };
-}
 
-function unquoted(piece: string): string {
-  if (!piece.startsWith('"')) return piece;
-  if (piece.length < 2 || !piece.endsWith('"')) throw new ExportsError('a quotation mark is not closed');
-  return piece.slice(1, -1);
-}
-
-/** A backslash and three octal digits stand for a byte. */
-function directoryOf(word: string): string {
-  if (!word.startsWith('/')) throw new ExportsError(`an entry starts with an absolute path, not "${word}"`);
-  const bytes = textToBytes(word)
-    .toString('latin1')
-    .replace(/\\([0-3][0-7]{2})/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
-  return resolve(bytesToText(Buffer.from(bytes, 'latin1')));
-}
-
-function linuxGrant(word: string, defaults: ExportOptions, previous: string | undefined): Omit<Grant, 'line'> {
-  const [, hosts, options = ''] = /^([^()]*)(?:\(([^()]*)\))?$/.exec(word) ?? [];
-  if (hosts === undefined) throw new ExportsError(`"${word}" is not of the form host(options)`);
-  // Linux takes `host (rw)` for two grants, the second to the whole world. Nobody means that.
-  if (hosts === '' && previous !== undefined && !/^-|\)$/.test(previous)) {
-    throw new ExportsError(`a space follows ${previous}; write ${previous}${word}, or *${word} for every host`);
+  #rulesOf(rule: ExportRule): Map<string, ExportRule[]> {
+    const key = `${rule.directory}\0${exportName(rule)}`;
+    const rules = this.#exports.get(key) ?? new Map();
+    this.#exports.set(key, rules);
+    return rules;
   }
-  return { hosts: hosts || '*', options: linuxOptions(options, defaults) };
+
+  #addRules({ dialect, grants }: ReadEntry, file: string): void {
+    for (const { line, ...grant } of grants) {
+      const rule = { ...grant, source: `${file} line ${line}` };
+      if (onLine(line, () => this.#addRule(rule)) && dialect === bsd) this.#fromBsd.add(rule);
+    }
+  }
+
+  /** False for a rule that only repeats another. */
+  #addRule(rule: ExportRule): boolean {
+    this.#listedHosts += [rule.except, rule.within, rule.rootHosts].reduce((sum, list) => sum + (list?.length ?? 0), 0);
+    if (this.#listedHosts > MAX_LISTED_HOSTS) {
+      throw new EntryFault(`the rules' lists of hosts come to more than ${MAX_LISTED_HOSTS} entries; use a netgroup`);
+    }
+    checkRule(rule);
+    const hosts = rule.hosts.toLowerCase();
+    const rivals = this.#rulesOf(rule).get(hosts) ?? [];
+    if (rivals.some((rival) => formatRule({ ...rival, hosts }) === formatRule({ ...rule, hosts }))) return false;
+    const [rival] = rivals;
+    if (rival && !(rule.inOrder && rival.source === rule.source)) {
+      throw new EntryFault(`${rule.directory} is exported to ${rule.hosts} with other options at ${rival.source}`);
+    }
+    this.#rulesOf(rule).set(hosts, [...rivals, rule]);
+    if (this.#rules.add(rule).size > MAX_RULES) throw new EntryFault(`there are more than ${MAX_RULES} rules`);
+    return true;
+  }
+}
+
+/** Refuses a file that is too long before any work is done on its entries. */
+function limited(entries: Iterable<Entry>): Entry[] {
+  const all: Entry[] = [];
+  let words = 0;
+  for (const entry of entries) {
+    words += entry.length;
+    onLine(entry[0].line, () => {
+      if (words > MAX_WORDS) throw new EntryFault(`there are more than ${MAX_WORDS} words`);
+    });
+    all.push(entry);
+  }
+  return all;
 }

@@ -59,19 +59,33 @@ const SWITCHES = {
 const SWITCH_NAMES = Object.keys(SWITCHES) as (keyof typeof SWITCHES)[];
 const OPTIONAL = [...SWITCH_NAMES, 'anonGroups', 'rootAs', 'as', 'mountPoint'] as const;
 
+/** Hosts as a rule names them. It is searched from the left, and an entry with `-` in front leaves its hosts out. */
+export type AccessList = readonly string[];
+
 /** What some hosts may do in one directory. */
 export interface ExportRule extends ExportOptions {
   /** An absolute path: of a directory or a file of this host, or else the name of the `fileSystem` for clients. */
   readonly directory: string;
   /** What is served when it is not this host's disk: an `nfs://` URL, or the key of a program's object. */
   readonly fileSystem?: string;
-  /** An address, a network, a name, a name with wildcards, or `*`. */
+  /** An address, a network, a name, a name with wildcards, `@netgroup`, or `*`. */
   readonly hosts: string;
+  /** The rule is not for these hosts. */
+  readonly except?: AccessList;
+  /** The rule is only for those of its hosts that are also among these. */
+  readonly within?: AccessList;
+  /** For these hosts, root is not squashed; or is `rootHostsAs`, if that is given. */
+  readonly rootHosts?: AccessList;
+  readonly rootHostsAs?: MappedUser;
+  /** A name with no `@` is a netgroup's, if there is one of that name. */
+  readonly bareNetgroups?: boolean;
+  /** The rule is never tried before the earlier ones from the same `source`, whatever kind of hosts it names. */
+  readonly inOrder?: boolean;
   /** Where the rule was written: "/etc/exports line 3". */
   readonly source?: string | undefined;
 }
 
-const NOBODY = 65534;
+export const NOBODY = 65534;
 export const MAX_RULES = 10_000;
 const LOOPBACK_NETWORK = '127.0.0.0/8';
 
@@ -142,7 +156,7 @@ const areIds = (ids: readonly number[]): boolean =>
   Array.isArray(ids) && ids.every((id) => id >>> 0 === id && id !== 0xffffffff);
 
 function faultOf(rule: ExportRule): string | undefined {
-  const { directory, hosts, readOnly, secure, squash, anonUid, anonGid, anonGroups = [], rootAs } = rule;
+  const { directory, hosts, readOnly, secure, squash, anonUid, anonGid, anonGroups = [] } = rule;
   if (!isPath(directory)) return 'the directory must be an absolute path';
   if (!isPath(rule.as ?? '/')) return `its name for clients must be an absolute path, not "${rule.as}"`;
   if (!isPath(rule.mountPoint ?? '/')) return 'mountPoint must be an absolute path';
@@ -155,14 +169,25 @@ function faultOf(rule: ExportRule): string | undefined {
   if (!areIds([anonUid, anonGid]) || !areIds(anonGroups)) {
     return 'the anonymous uid and gid must be from 0 to 4294967294';
   }
-  if (rootAs && !(areIds([rootAs.uid, rootAs.gid]) && areIds(rootAs.gids))) {
+  if ([rule.rootAs, rule.rootHostsAs].some((user) => user && !(areIds([user.uid, user.gid]) && areIds(user.gids)))) {
     return 'rootAs must have a uid, a gid and a list gids, each from 0 to 4294967294';
   }
-  const pattern = parseHostPattern(hosts);
-  return pattern.kind === 'invalid' ? pattern.fault : undefined;
+  return faultOfHosts(rule);
 }
 
-/** A rule's hosts and options as exports(5) has them: `10.0.0.0/8(rw,root_squash,insecure)`. */
+function faultOfHosts({ hosts, except = [], within = [], rootHosts = [] }: ExportRule): string | undefined {
+  const listed = [...except, ...within, ...rootHosts].map((entry) => entry.replace(/^-/, ''));
+  return [hosts, ...listed].map(parseHostPattern).find((pattern) => pattern.kind === 'invalid')?.fault;
+}
+
+export const formatUser = ({ uid, gid, gids }: MappedUser): string => [uid, gid, ...gids].join(':');
+
+/** With the octal escapes of exports(5) for what would end the option. */
+function formatPath(path: string): string {
+  return path.replace(/[\0- ,()"\\#=]/g, (character) => `\\${character.charCodeAt(0).toString(8).padStart(3, '0')}`);
+}
+
+/** A rule's hosts and options as exports(5) has them, with further words for what it cannot say. */
 export function formatRule(rule: ExportRule): string {
   const options = [
     rule.readOnly ? 'ro' : 'rw',
@@ -173,9 +198,14 @@ export function formatRule(rule: ExportRule): string {
   if (rule.anonUid !== NOBODY) options.push(`anonuid=${rule.anonUid}`);
   if (rule.anonGid !== NOBODY) options.push(`anongid=${rule.anonGid}`);
   if (rule.anonGroups?.length) options.push(`anongroups=${rule.anonGroups.join(':')}`);
-  if (rule.rootAs) options.push(`maproot=${[rule.rootAs.uid, rule.rootAs.gid, ...rule.rootAs.gids].join(':')}`);
-  if (rule.mountPoint) options.push(rule.mountPoint === rule.directory ? 'mountpoint' : `mp=${rule.mountPoint}`);
-  if (rule.as) options.push(`as=${rule.as}`);
+  if (rule.rootAs) options.push(`maproot=${formatUser(rule.rootAs)}`);
+  if (rule.rootHosts) options.push(`root=${rule.rootHosts.join(':')}`);
+  if (rule.rootHostsAs) options.push(`root_mapping=${formatUser(rule.rootHostsAs)}`);
+  if (rule.except) options.push(`except=${rule.except.join(':')}`);
+  if (rule.within) options.push(`within=${rule.within.join(':')}`);
+  if (rule.mountPoint)
+    options.push(rule.mountPoint === rule.directory ? 'mountpoint' : `mp=${formatPath(rule.mountPoint)}`);
+  if (rule.as) options.push(`as=${formatPath(rule.as)}`);
   return `${rule.hosts}(${options.join(',')})`;
 }
 

@@ -30,12 +30,6 @@ describe('the rule for a caller', () => {
     expect(await hostsMatching(patterns, address)).toBe(expected);
   });
 
-  test('cannot name a host that nobody knows', async () => {
-    await expect(hostsMatching('typo', '192.0.2.7', { addressesOf: async () => [] })).rejects.toThrow(
-      'Cannot export /d (exports line 1): neither the namespace nor the resolver has an address for the host typo.',
-    );
-  });
-
   test('follows a change of address in the namespace', async () => {
     const { server, as, root, directory } = await serve();
     await server.service.setExports(parseExports(`${directory} eniac`), namespaceWith('192.0.2.7'));

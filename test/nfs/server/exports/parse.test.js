@@ -9,7 +9,7 @@ import {
   formatRule,
   namesOtherHosts,
   parseExports,
-  readExportsFile,
+  readExports,
 } from '#src/nfs/server/exports/index.js';
 import { damagedText, fuzz } from '../../../support/fuzz.js';
 
@@ -42,17 +42,16 @@ describe('an exports file', () => {
 
   test.each([
     ['/a h(sec=krb5)', /cannot honour the option sec=krb5/],
-    ['/a h(mountpoint)', /cannot honour the option mountpoint/],
     ['/a -secure,access=h', /DES authentication/],
     ['/a h(rx)', /no option rx/],
     ['/a h(anonuid=bob)', /anonuid=bob needs a user's or group's number/],
-    ['/a -anon=-1', /other than -1/],
+    ['/a -anon=-3000000000', /-3000000000 is not a user's/],
     ['/a -access=', /names no host/],
     ['/a h (rw)', /a space follows h; write h\(rw\), or \*\(rw\)/],
     ['/a h(rw', /not of the form host\(options\)/],
     ['"/a h', /quotation mark is not closed/],
     ['a h', /absolute path, not "a"/],
-    ['/a @trusted', /netgroups/],
+    ['/a @10.0.0.0/8', /write a network without the @/],
     ['/a 10.0.0.0/33', /not an address/],
     ['/a 10.0.0.256', /not an address/],
     ['/good h(rw)', /exported to h with other options at site.exports line 1/],
@@ -77,7 +76,7 @@ describe('an exports file', () => {
     const folder = mkdtempSync(join(tmpdir(), 'lispm-exports-'));
     onTestFinished(() => rmSync(folder, { recursive: true }));
     writeFileSync(join(folder, 'exports'), bytes);
-    expect(shown(await readExportsFile(join(folder, 'exports')))).toEqual(shown(parseExports(text)));
+    expect(shown((await readExports([join(folder, 'exports')])).rules)).toEqual(shown(parseExports(text)));
   });
 
   fuzz(
@@ -89,7 +88,8 @@ describe('an exports file', () => {
       } catch (error) {
         return error instanceof ExportsError;
       }
-      return rules.every((rule) => formatRule(parseExports(`/x ${formatRule(rule)}`)[0]) === formatRule(rule));
+      const inLinuxTerms = rules.filter((rule) => !rule.bareNetgroups);
+      return inLinuxTerms.every((rule) => formatRule(parseExports(`/x ${formatRule(rule)}`)[0]) === formatRule(rule));
     }),
   );
 });
