@@ -66,6 +66,29 @@ test("without the master map the host's own files stay in reach, with one warnin
   expect(warnings).toEqual([expect.stringMatching(/auto.master of H is not used/)]);
 });
 
+test('a variable with no value is an error only for the paths that depend on it', async () => {
+  await expect(automounter('Yes').locate('/home/src/bin/cc')).rejects.toThrow(/\$ARCH. Add -D ARCH=VALUE/);
+});
+
+test('a master map takes in a folder, and keeps its own lines when a map that it takes in is missing', async () => {
+  const files = {
+    'H:/etc/auto.master': '+dir:/etc/d\n+dir:/etc/none\n+auto.none\n/own file,sun:/etc/map',
+    'H:/etc/d/a.autofs': '/added /etc/map',
+    'H:/etc/d/a.autofs.bak': '/old /etc/map',
+    'H:/etc/map': 'key s2:/k\n+auto.none\n* s2:/&',
+  };
+  const { locate, warnings } = automounter('-mf /etc/auto.master', { files });
+  const found = await Promise.all(['/own/key', '/added/key', '/old/key'].map(locate));
+  expect(found).toEqual([['/own/key s2:/k'], ['/added/key s2:/k'], []]);
+  expect(warnings).toEqual([expect.stringContaining('dir:/etc/none'), expect.stringContaining('auto.none')]);
+  await expect(locate('/own/other')).rejects.toThrow(/auto.none.*no such map/);
+});
+
+test("a domain's maps may have Solaris's names", async () => {
+  const maps = { auto_master: { '/home': 'auto_home' }, 'auto.home': { wren: 's2:/u/wren' } };
+  expect(await automounter('Yes', { maps }).locate('/home/wren')).toEqual(['/home/wren s2:/u/wren']);
+});
+
 test.each([
   ['-m /home', /NFS-AUTOMOUNT of H, something must follow \/home/],
   ['-x /home auto.home', /NFS-AUTOMOUNT of H, -x is neither an option/],
@@ -80,8 +103,9 @@ const MAP_FILE = Object.entries(MAPS['auto.home'])
 fuzz(
   'a damaged automount map leads only to full paths, under the directory that it serves',
   fc.asyncProperty(damagedText([MAP_FILE]), fc.constantFrom('mwra', 'src/bin', 'oak'), async (text, key) => {
-    const { names } = automounter('-m /u /map', { files: { 'H:/map': text.replaceAll('+', '') } });
-    for (const { mountPoint, path } of await names.automount('H', `/u/${key}`)) {
+    const { names } = automounter('-m -D ARCH=sun4 /u /map', { files: { 'H:/map': text.replaceAll('+', '') } });
+    const unlessUndefinedVariable = (error) => (/Add -D/.test(error.message) ? [] : Promise.reject(error));
+    for (const { mountPoint, path } of await names.automount('H', `/u/${key}`).catch(unlessUndefinedVariable)) {
       expect(`/u/${key}`.startsWith(mountPoint) && mountPoint.startsWith('/u/') && path.startsWith('/')).toBe(true);
     }
   }),

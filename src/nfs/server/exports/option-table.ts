@@ -29,7 +29,8 @@ const SUN: Family[] = ['sun'];
 const SOLARIS: Family[] = ['solaris'];
 const BSD: Family[] = ['bsd'];
 const SUN_AND_SOLARIS: Family[] = ['sun', 'solaris'];
-/** Linux's options that concern no host's rights may stand among SunOS's. */
+/** Linux's options that say nothing of users may stand among SunOS's or Solaris's. */
+export const LINUX_OWN: Family[] = ['linux', 'sun', 'solaris'];
 const NOT_BSD: Family[] = ['linux', 'sun', 'solaris'];
 const ALL: Family[] = [...NOT_BSD, 'bsd'];
 
@@ -39,20 +40,20 @@ export const OPTIONS: readonly OptionRow[] = [
   { names: 'sec=', families: ALL, effect: 'read' },
   { names: 'as=', families: ALL, effect: (path) => ({ as: pathOf(path) }) },
   { names: '32bitclients', families: ALL, effect: { clients32Bit: true } },
-  { names: 'insecure_locks no_auth_nlm', families: NOT_BSD, effect: { insecureLocks: true } },
-  { names: 'secure_locks auth_nlm', families: NOT_BSD, effect: { insecureLocks: false } },
+  { names: 'insecure_locks no_auth_nlm', families: LINUX_OWN, effect: { insecureLocks: true } },
+  { names: 'secure_locks auth_nlm', families: LINUX_OWN, effect: { insecureLocks: false } },
   { names: 'async', families: NOT_BSD, effect: { async: true } },
-  { names: 'sync', families: NOT_BSD, effect: { async: false } },
+  { names: 'sync', families: LINUX_OWN, effect: { async: false } },
   { names: 'hide', families: NOT_BSD, effect: { hide: true } },
   { names: 'nohide', families: NOT_BSD, effect: { hide: false } },
-  { names: 'nocrossmnt', families: NOT_BSD, effect: { noCrossMounts: true } },
-  { names: 'crossmnt', families: NOT_BSD, effect: { noCrossMounts: false } },
-  { names: 'mountpoint mp', families: NOT_BSD, effect: (_, directory) => ({ mountPoint: directory }) },
-  { names: 'mountpoint= mp=', families: NOT_BSD, effect: (path) => ({ mountPoint: pathOf(path) }) },
-  { names: 'xprtsec=', families: NOT_BSD, effect: needing('xprtsec', ['none'], 'it has no TLS') },
-  { names: 'wdelay no_wdelay subtree_check no_subtree_check fsid=', families: NOT_BSD, effect: 'none' },
-  { names: 'acl no_acl rdirplus nordirplus pnfs no_pnfs security_label', families: NOT_BSD, effect: 'none' },
-  { names: 'refer= replicas=', families: NOT_BSD, effect: { refused: 'it has no NFS 4 referrals' } },
+  { names: 'nocrossmnt', families: LINUX_OWN, effect: { noCrossMounts: true } },
+  { names: 'crossmnt', families: LINUX_OWN, effect: { noCrossMounts: false } },
+  { names: 'mountpoint mp', families: LINUX_OWN, effect: (_, directory) => ({ mountPoint: directory }) },
+  { names: 'mountpoint= mp=', families: LINUX_OWN, effect: (path) => ({ mountPoint: pathOf(path) }) },
+  { names: 'xprtsec=', families: LINUX_OWN, effect: needing('xprtsec', ['none'], 'it has no TLS') },
+  { names: 'wdelay no_wdelay subtree_check no_subtree_check fsid=', families: LINUX_OWN, effect: 'none' },
+  { names: 'acl no_acl rdirplus nordirplus pnfs no_pnfs security_label', families: LINUX_OWN, effect: 'none' },
+  { names: 'refer= replicas=', families: LINUX_OWN, effect: { refused: 'it has no NFS 4 referrals' } },
 
   { names: 'secure', families: LINUX, effect: { secure: true }, perFlavour: true },
   { names: 'insecure', families: LINUX, effect: { secure: false }, perFlavour: true },

@@ -1,6 +1,6 @@
 /** Reads a list of options by the table of options. */
 import { EntryFault } from './entries.js';
-import { cannotHonour, type Family, OPTIONS, type OptionRow, type OptionValues } from './option-table.js';
+import { cannotHonour, type Family, LINUX_OWN, OPTIONS, type OptionRow, type OptionValues } from './option-table.js';
 import { type ExportOptions, optionalOptions } from './rules.js';
 
 export interface Option {
@@ -22,6 +22,11 @@ export function isOptionOf(family: Family, name: string): boolean {
   return ROWS.has(`${family} ${name}`);
 }
 
+/** Whether only Linux's manual has the option, though other dialects accept it here. */
+export function isLinuxOwn({ name }: Option): boolean {
+  return ROWS.get(`linux ${name}`)?.families === LINUX_OWN;
+}
+
 /** Options with commas between, and perhaps a dash in front. */
 export function splitOptions(text: string): Option[] {
   const options = text.replace(/^-/, '').split(',');
@@ -40,9 +45,10 @@ export function splitOptions(text: string): Option[] {
 function rowOf(family: Family, { name, written }: Option): OptionRow {
   const row = ROWS.get(`${family} ${name}`);
   if (row) return row;
-  if (isOptionOf(family, `${name}=`)) throw new EntryFault(`the option ${written} needs a value`);
-  if (isOptionOf(family, name.replace('=', ''))) throw new EntryFault(`the option ${written} takes no value`);
-  const other = (Object.keys(FAMILY_NAMES) as Family[]).find((each) => isOptionOf(each, name));
+  const familyWith = (name: string) => (Object.keys(FAMILY_NAMES) as Family[]).find((each) => isOptionOf(each, name));
+  const other = familyWith(name);
+  if (!other && familyWith(`${name}=`)) throw new EntryFault(`the option ${written} needs a value`);
+  if (!other && familyWith(name.replace('=', ''))) throw new EntryFault(`the option ${written} takes no value`);
   if (!other) throw new EntryFault(`there is no option ${written}`);
   const advice = other === 'linux' ? `; on Linux, write host(${written})` : '';
   throw new EntryFault(

@@ -60,8 +60,8 @@ class ExportsReader {
   readonly warnings: string[] = [];
   readonly #files: ExportsFile[] = [];
   readonly #rules = new Set<ExportRule>();
-  /** The rules of each export, by their hosts. */
-  readonly #exports = new Map<string, Map<string, ExportRule[]>>();
+  /** The rules of each directory, by their hosts and the export's name. */
+  readonly #directories = new Map<string, Map<string, ExportRule[]>>();
   readonly #fromBsd = new Set<ExportRule>();
   #listedHosts = 0;
 
@@ -97,21 +97,20 @@ class ExportsReader {
   }
 
   /** Gives a warning if there were any. */
-  #withdrawReplaced({ replaces, grants: [grant] }: ReadEntry): string[] {
-    if (!replaces || !grant) return [];
-    const earlier = [...this.#rulesOf(grant).values()].flat();
-    this.#rulesOf(grant).clear();
+  #withdrawReplaced({ replaces: directory }: ReadEntry): string[] {
+    if (directory === undefined) return [];
+    const earlier = [...this.#rulesOf(directory).values()].flat();
+    this.#directories.delete(directory);
     for (const rule of earlier) {
       this.#rules.delete(rule);
       this.#fromBsd.delete(rule);
     }
-    return earlier.slice(0, 1).map(({ source }) => `this share of ${grant.directory} replaces the one at ${source}`);
+    return earlier.slice(0, 1).map(({ source }) => `this share of ${directory} replaces the one at ${source}`);
   }
 
-  #rulesOf(rule: ExportRule): Map<string, ExportRule[]> {
-    const key = `${rule.directory}\0${exportName(rule)}`;
-    const rules = this.#exports.get(key) ?? new Map();
-    this.#exports.set(key, rules);
+  #rulesOf(directory: string): Map<string, ExportRule[]> {
+    const rules = this.#directories.get(directory) ?? new Map();
+    this.#directories.set(directory, rules);
     return rules;
   }
 
@@ -130,13 +129,14 @@ class ExportsReader {
     }
     checkRule(rule);
     const hosts = rule.hosts.toLowerCase();
-    const rivals = this.#rulesOf(rule).get(hosts) ?? [];
+    const key = `${hosts} ${exportName(rule)}`;
+    const rivals = this.#rulesOf(rule.directory).get(key) ?? [];
     if (rivals.some((rival) => formatRule({ ...rival, hosts }) === formatRule({ ...rule, hosts }))) return false;
     const [rival] = rivals;
     if (rival && !(rule.inOrder && rival.source === rule.source)) {
       throw new EntryFault(`${rule.directory} is exported to ${rule.hosts} with other options at ${rival.source}`);
     }
-    this.#rulesOf(rule).set(hosts, [...rivals, rule]);
+    this.#rulesOf(rule.directory).set(key, [...rivals, rule]);
     if (this.#rules.add(rule).size > MAX_RULES) throw new EntryFault(`there are more than ${MAX_RULES} rules`);
     return true;
   }

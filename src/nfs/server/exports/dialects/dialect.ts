@@ -16,8 +16,8 @@ export interface Reading {
   readonly options: readonly Option[];
   /** Throws an EntryFault for what cannot be honoured. */
   grants(warn: Warn): Grant[];
-  /** Its rules replace the earlier ones for the same directory, instead of adding to them. */
-  readonly replaces?: true;
+  /** A directory, as written, whose earlier rules this entry replaces instead of adding to them. */
+  readonly replaces?: string | undefined;
 }
 
 export interface Dialect {

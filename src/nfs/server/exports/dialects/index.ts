@@ -1,6 +1,6 @@
 /** Decides in which dialect each entry of a file is read. */
 import { type Entry, EntryFault, pathOf } from '../entries.js';
-import { isOptionOf } from '../options.js';
+import { isLinuxOwn, isOptionOf } from '../options.js';
 import { formatRule } from '../rules.js';
 import { bsd } from './bsd.js';
 import type { Dialect, Grant, Reading } from './dialect.js';
@@ -14,7 +14,7 @@ const DIALECTS: readonly Dialect[] = [linux, sunOs, solaris, irix, bsd];
 export interface ReadEntry {
   readonly dialect: Dialect;
   readonly grants: readonly Grant[];
-  readonly replaces: boolean;
+  readonly replaces: string | undefined;
   readonly warnings: readonly string[];
 }
 
@@ -26,7 +26,7 @@ interface Candidate {
 }
 
 function candidatesFor(entry: Entry): Candidate[] {
-  return DIALECTS.flatMap((dialect) => {
+  const candidates = DIALECTS.flatMap((dialect) => {
     const reading = dialect.read(entry);
     if (!reading) return [];
     return {
@@ -35,13 +35,18 @@ function candidatesFor(entry: Entry): Candidate[] {
       strangers: reading.options.filter(({ name }) => !isOptionOf(dialect.family, name)).length,
     };
   });
+  const [first] = candidates;
+  const isLinux = first?.dialect === linux && first.strangers === 0 && first.reading.options.some(isLinuxOwn);
+  return isLinux ? [first] : candidates;
 }
 
 /** The dialects that every entry fits. If there is none, the file is a mixture, and each entry is judged alone. */
 export function dialectsOf(entries: readonly Entry[]): readonly Dialect[] {
-  const common = DIALECTS.filter((dialect) =>
-    entries.every((entry) => dialect.read(entry)?.options.every(({ name }) => isOptionOf(dialect.family, name))),
-  );
+  let common = DIALECTS;
+  for (const entry of entries) {
+    const fitting = candidatesFor(entry).filter(({ strangers }) => strangers === 0);
+    common = common.filter((each) => fitting.some(({ dialect }) => dialect === each));
+  }
   return common.length > 0 ? common : DIALECTS;
 }
 
@@ -56,8 +61,11 @@ export function readEntry(entry: Entry, dialects: readonly Dialect[]): ReadEntry
   if (readings.length === 0) throw outcomes[0] ?? faultOfShape(entry);
   const narrowest = readings.filter((one) => readings.every((other) => isWithin(one, other)));
   const [first] = narrowest;
-  if (!first) throw new EntryFault(`the line could mean ${readings.map(describe).join(', or ')}; ${USE_LINUX_FORM}`);
-  // Only a port may still differ. A line that fits BSD too would have had to say something else to waive that.
+  if (!first)
+    throw new EntryFault(
+      `the line could mean ${readings.map((each) => describe(each)).join(', or ')}; ${USE_LINUX_FORM}`,
+    );
+  // These differ at most in whether calls must come from a low port.
   const chosen = narrowest.find(({ grants }) => grants.every(({ secure }) => secure)) ?? first;
   const warning = ambiguity(chosen, readings) ?? correction(chosen, entry, dialects);
   return warning ? { ...chosen, warnings: [...chosen.warnings, warning] } : chosen;
@@ -71,7 +79,7 @@ function outcomeOf({ dialect, reading }: Pick<Candidate, 'dialect' | 'reading'>)
   const warnings: string[] = [];
   try {
     const grants = reading.grants((message) => warnings.push(message));
-    return { dialect, grants, warnings, replaces: reading.replaces ?? false };
+    return { dialect, grants, warnings, replaces: reading.replaces && pathOf(reading.replaces) };
   } catch (error) {
     if (error instanceof EntryFault) return error;
     throw error;
@@ -92,9 +100,9 @@ function isWithin(a: ReadEntry, b: ReadEntry): boolean {
   });
 }
 
-function describe({ dialect, grants }: ReadEntry): string {
+function describe({ dialect, grants }: ReadEntry, systems = dialect.name): string {
   const shown = grants.slice(0, 3).map(formatRule).join(' ') || 'nobody';
-  return `${shown}${grants.length > 3 ? ' ...' : ''} as on ${dialect.name}`;
+  return `${shown}${grants.length > 3 ? ' ...' : ''} as on ${systems}`;
 }
 
 function ambiguity(chosen: ReadEntry, readings: readonly ReadEntry[]): string | undefined {
@@ -102,7 +110,7 @@ function ambiguity(chosen: ReadEntry, readings: readonly ReadEntry[]): string | 
   const [example] = wider;
   if (!example) return undefined;
   const others = wider.map(({ dialect }) => dialect.name).join('; ');
-  const alternative = describe({ ...example, dialect: { ...example.dialect, name: others } });
+  const alternative = describe(example, others);
   return `the line is read as ${describe(chosen)}, not as ${alternative}; ${USE_LINUX_FORM}`;
 }
 

@@ -52,7 +52,7 @@ function readShare([{ line }, ...words]: Entry): Reading {
     if (flags.has('o') && options.length === 0) throw new EntryFault('no options follow -o');
     return grantsOf(pathOf(path), options, line, warn);
   };
-  return { options: options ?? [], grants, replaces: true };
+  return { options: options ?? [], grants, replaces: options && operands[0] };
 }
 
 function grantsOf(directory: string, written: readonly Option[], line: number, warn: Warn): Grant[] {
