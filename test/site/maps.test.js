@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { expandNetgroup } from '#src/names/netgroups.js';
 import { Namespace } from '#src/namespace/namespace.js';
 import { Settings } from '#src/namespace/settings.js';
 import { Domain } from '#src/site/nis/domain.js';
@@ -101,4 +102,37 @@ test('a missing folder is named', async () => {
 
 test.each(['', 'two words', 'a/b', 'x'.repeat(65)])('"%s" is no name for a domain', (name) => {
   expect(() => new Domain(name, undefined, settings, () => {})).toThrow('1 to 64 bytes');
+});
+
+test("BSD's ten fields are served as seven, and the hashes of a master.passwd are not served", async () => {
+  const line = 'lark:$1$salt$hash:1002:100:staff:0:0:A lark:/home/lark:/bin/csh\n';
+  const served = async (name) => (await domainOf({ [name]: line })).maps['passwd.byname'].lark;
+  expect(await served('passwd')).toBe('lark:$1$salt$hash:1002:100:A lark:/home/lark:/bin/csh');
+  expect(await served('master.passwd')).toBe('lark:*:1002:100:A lark:/home/lark:/bin/csh');
+});
+
+test('lines with one name and gid are one group', async () => {
+  const { maps } = await domainOf({ passwd: 'rook:*:7:100:::', group: 'g:*:9:lark\ng:*:9:rook,lark\ng:*:8:wren' });
+  expect([maps['group.byname'].g, maps['group.bygid'][9]]).toEqual(['g:*:9:lark,rook', 'g:*:9:lark,rook']);
+  expect(maps['netid.byname']['unix.7@yosemite']).toBe('7:100,9');
+});
+
+test("a map with Solaris's name is served under both names", async () => {
+  const { maps } = await domainOf({ auto_home: 'wren s1:/u/wren', auto_opt: 'a s1:/a', 'auto.opt': 'b s1:/b' });
+  expect([maps.auto_home, maps['auto.home']]).toEqual([{ wren: 's1:/u/wren' }, { wren: 's1:/u/wren' }]);
+  expect([maps.auto_opt, maps['auto.opt']]).toEqual([{ a: 's1:/a' }, { b: 's1:/b' }]);
+});
+
+test('netgroups are served with their two reverse maps', async () => {
+  const { maps } = await domainOf({ netgroup: 'suns (alder,-,) \\\n (birch, -, grove) # two\nall suns (,wren,)\n+\n' });
+  expect(maps.netgroup).toEqual({ suns: '(alder,-,) (birch, -, grove)', all: 'suns (,wren,)' });
+  expect(maps['netgroup.byhost']).toEqual({ 'alder.*': 'all,suns', 'birch.grove': 'all,suns', '*.*': 'all' });
+  expect(maps['netgroup.byuser']).toEqual({ 'wren.*': 'all' });
+});
+
+test('a netgroup too long for one record keeps all its members', async () => {
+  const hosts = Array.from({ length: 300 }, (_, i) => `host${i}`);
+  const { maps, warnings } = await domainOf({ netgroup: `big ${hosts.map((host) => `(${host},,)`).join(' ')}` });
+  const { triples } = expandNetgroup('big', new Map(Object.entries(maps.netgroup)));
+  expect([triples.map(({ host }) => host), warnings]).toEqual([hosts, []]);
 });
