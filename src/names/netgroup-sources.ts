@@ -1,8 +1,8 @@
 /** Where this machine's netgroups are kept. Of those with one name, the first source's counts. */
 import { join } from 'node:path';
 import { errorCode, errorMessage } from '../base/errors.js';
+import { type Netgroups, parseNetgroupLines } from '../base/netgroups.js';
 import { readTextFile } from '../base/text.js';
-import { type Netgroups, parseNetgroupLines } from './netgroups.js';
 
 const HOST_FILE = '/etc/netgroup';
 

@@ -1,10 +1,10 @@
 /** The passwd, group and hosts maps of the host's NIS domain. */
 import { bytesToText, textToBytes } from '../base/bytes.js';
+import { membersIn } from '../base/netgroups.js';
 import type { LookupContext } from './context.js';
 import { decodeLines, type NisRule } from './entries.js';
 import { DATABASES, type Entry, INDEXES, type Index, Table } from './indexes.js';
 import { Outage, remembered, rememberedEach } from './memory.js';
-import { membersIn } from './netgroups.js';
 import type { NisClient } from './nis/client.js';
 import { checkSwitch, type Source } from './source.js';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { expandNetgroup } from '#src/names/netgroups.js';
+import { expandNetgroup } from '#src/base/netgroups.js';
 import { Namespace } from '#src/namespace/namespace.js';
 import { Settings } from '#src/namespace/settings.js';
 import { Domain } from '#src/site/nis/domain.js';

@@ -1,8 +1,8 @@
+import type { Netgroups } from '../../base/netgroups.js';
 import { readTextFile } from '../../base/text.js';
 import { type Link, unlessDead } from '../../bus/links.js';
 import type { NamesApi } from '../../names/api.js';
 import { NetgroupSources } from '../../names/netgroup-sources.js';
-import type { Netgroups } from '../../names/netgroups.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { NisServer } from '../../site/nis/system.js';
 import type { WorkerId } from '../systems.js';

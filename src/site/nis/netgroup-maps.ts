@@ -1,5 +1,5 @@
 /** The three maps that NIS makes of a netgroup file. */
-import { expandNetgroup, type Netgroups, NO_VALUE, type Triple } from '../../names/netgroups.js';
+import { expandNetgroup, type Netgroups, NO_VALUE, type Triple } from '../../base/netgroups.js';
 import { MAX_RECORD_BYTES } from '../../names/nis/protocol.js';
 import type { Pair } from './source.js';
 

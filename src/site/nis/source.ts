@@ -5,6 +5,7 @@ import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
 import { textByteLength } from '../../base/bytes.js';
 import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
+import { parseNetgroupLines } from '../../base/netgroups.js';
 import { MAX_TEXT_FILE_BYTES, readLimitedFile } from '../../base/text.js';
 import { otherSpelling, parseMapLines } from '../../names/automount/map-text.js';
 import {
@@ -17,7 +18,6 @@ import {
   parseHostsLine,
   parsePasswdLine,
 } from '../../names/entries.js';
-import { parseNetgroupLines } from '../../names/netgroups.js';
 import { MAX_MAP_NAME_BYTES } from '../../names/nis/protocol.js';
 
 export type Pair = readonly [key: string, value: string];

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { formatAddress, parseAddress } from '../../../base/address.js';
 import { errorCode } from '../../../base/errors.js';
-import { ANY_HOST, expandNetgroup, type Netgroups, NO_VALUE } from '../../../names/netgroups.js';
+import { ANY_HOST, expandNetgroup, type Netgroups, NO_VALUE } from '../../../base/netgroups.js';
 import type { Settings } from '../../../namespace/settings.js';
 import { parseHostPattern } from './host-pattern.js';
 

@@ -1,6 +1,6 @@
 /** Whether a caller is in a list of hosts, by what is known of their names at one moment. */
 import { addressNumber, formatAddress } from '../../../base/address.js';
-import { ANY_HOST } from '../../../names/netgroups.js';
+import { ANY_HOST } from '../../../base/netgroups.js';
 import type { HostNames } from './host-names.js';
 import { type HostPattern, isExclusion, matchesGlob, ONE_HOST, parseHostPattern } from './host-pattern.js';
 import type { AccessList } from './rules.js';

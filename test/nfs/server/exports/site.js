@@ -1,7 +1,7 @@
 /** A site of five hosts, and what an exports text lets each of them do. */
 import dns from 'node:dns/promises';
 import { addressNumber } from '#src/base/address.js';
-import { parseNetgroupLines } from '#src/names/netgroups.js';
+import { parseNetgroupLines } from '#src/base/netgroups.js';
 import { Namespace } from '#src/namespace/namespace.js';
 import { AllowedHosts, HostNames, parseExportsText } from '#src/nfs/server/exports/index.js';
 import { settingsWith, standIn } from '../support.js';
