@@ -13,16 +13,10 @@ const PLACES: Record<DatabaseName, string> = {
 export class NamespaceSource implements Source {
   readonly name = 'namespace';
   readonly #context: LookupContext;
-  readonly #tables: Record<DatabaseName, Table>;
+  readonly #tables: Partial<Record<DatabaseName, Table>> = { group: new Table([]) };
 
   constructor(context: LookupContext) {
-    const { settings, host } = context;
     this.#context = context;
-    this.#tables = {
-      passwd: new Table(passwdEntriesOf(settings, host)),
-      group: new Table([]),
-      hosts: new Table(hostEntriesOf(settings)),
-    };
   }
 
   where({ database }: Index): string {
@@ -31,7 +25,12 @@ export class NamespaceSource implements Source {
 
   async find(index: Index, key: string): Promise<Entry | undefined> {
     checkSwitch(this.#context, 'namespace');
-    return this.#tables[index.database].find(index, key.toLowerCase());
+    const { settings, host } = this.#context;
+    const { database } = index;
+    this.#tables[database] ??= new Table(
+      database === 'passwd' ? passwdEntriesOf(settings, host) : hostEntriesOf(settings),
+    );
+    return this.#tables[database].find(index, key.toLowerCase());
   }
 
   async groupsOf(username: string): Promise<readonly number[]> {

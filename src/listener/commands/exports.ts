@@ -4,6 +4,7 @@ import type { Machine } from '../../machine/machine.js';
 import type { ExportEntry } from '../../nfs/protocol/index.js';
 import { type ExportRule, ExportsError, exportName, exportRules, formatRule } from '../../nfs/server/exports/rules.js';
 import type { NfsServerApi } from '../../nfs/server/system.js';
+import { localPath } from '../completers.js';
 import {
   type Command,
   choice,
@@ -100,7 +101,7 @@ const unexportDirectory = defineCommand({
     machine.require('nfs-server');
     let withdrawn: ExportRule[] = [];
     await machine.setExports((old) => {
-      withdrawn = rulesToWithdraw(old, resolve(directory), hosts.flat());
+      withdrawn = rulesToWithdraw(old, resolve(localPath(directory)), hosts.flat());
       return old.filter((rule) => !withdrawn.includes(rule));
     });
     return withdrawn;
