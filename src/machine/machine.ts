@@ -126,6 +126,7 @@ export class Machine {
       setPrograms: this.ports.setPrograms.bind(this.ports),
       isServedByAnother: this.ports.isServedByAnother.bind(this.ports),
       holdSocket: this.#privileges.holdSocket.bind(this.#privileges),
+      netgroups: () => this.services.named.nis.netgroups(),
       checkPassword: this.login.checkPassword.bind(this.login),
       tracePackets: packetTracer(this.packetPort, (line) => this.events.emit('trace', line)),
     });
@@ -141,12 +142,14 @@ export class Machine {
     prepare?: (machine: Machine) => unknown,
   ): Promise<Machine> {
     const configuration = await configure(options);
-    const machine = new Machine(
-      configuration,
-      await withExportsFile(configuration.exports, configuration.exportsFiles),
+    const warnings: LogEntry[] = [];
+    const rules = await withExportsFile(configuration.exports, configuration.exportsFiles, (entry) =>
+      warnings.push(entry),
     );
+    const machine = new Machine(configuration, rules);
     try {
       await prepare?.(machine);
+      for (const entry of warnings) machine.log(entry);
       for (const message of spellingWarnings(machine.namespace.objectsOf()))
         machine.log({ level: 'warn', event: 'namespace', message });
       const { netboot, ethers, bootparams } = options;
@@ -229,7 +232,7 @@ export class Machine {
   /** What SIGHUP does. */
   async reread(): Promise<void> {
     try {
-      await this.setExports((old) => withExportsFile(old, this.configuration.exportsFiles));
+      await this.setExports((old) => withExportsFile(old, this.configuration.exportsFiles, this.log));
     } finally {
       await this.services.reread();
     }

@@ -15,6 +15,7 @@ export interface NfsClientApi {
   cancel(id: number): void;
   /** Reads a file such as /etc/passwd as just this user, with no name lookup on the way. */
   readHostFile(host: string, path: string, credential: UnixCredential): Promise<Uint8Array>;
+  listHostDirectory(host: string, path: string, credential: UnixCredential): Promise<string[]>;
   /** Gives up what is in progress and unmounts. A server that is gone is not waited for. */
   stop(): Promise<void>;
 }
@@ -42,6 +43,8 @@ export function startNfsClient(context: SystemContext): NfsClientApi {
     cancel: async (id) => (await client()).service.cancel(id),
     readHostFile: async (host, path, credential) =>
       (await client()).layout.readHostFile(host, path, { credential, timeout: HOST_FILE_TIMEOUT_MS }),
+    listHostDirectory: async (host, path, credential) =>
+      (await client()).layout.listHostDirectory(host, path, { credential, timeout: HOST_FILE_TIMEOUT_MS }),
     async stop() {
       if (!loaded) return;
       const { layout, service } = await loaded;

@@ -5,6 +5,7 @@ import { type FileServer, FileServers } from '../remote/file-server.js';
 import type { Network, RemoteMount } from '../remote/network.js';
 import { Shared } from '../volume/concurrency.js';
 import { readWhole } from '../volume/contents.js';
+import { list } from '../volume/directory.js';
 import { FileError, refusal } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
 import { covering, type MountPoint, mountPoint, waysFrom } from './mount-points.js';
@@ -55,6 +56,12 @@ export class Layout {
   async #readFile(server: FileServer, path: string, request: Request): Promise<Uint8Array> {
     const entry = await new Walker(this.exportedTree(server, request), request).locate(splitPath(path), true);
     return readWhole(existing(entry), MAX_HOST_FILE_BYTES, request);
+  }
+
+  async listHostDirectory(host: string, path: string, request: Request): Promise<string[]> {
+    const tree = this.exportedTree(this.servers.get(host), request);
+    const entry = await new Walker(tree, request).locate(splitPath(path), true);
+    return (await list(existing(entry), false, request)).entries.map(({ name }) => name);
   }
 
   /** What the host says that it mounts from others. */
