@@ -1,6 +1,7 @@
 /** From the text of a pathname to the pathname, with this node's logical hosts. */
 import { LispmError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_FILE_BYTES } from '../base/text.js';
+import { workingDirectory } from '../base/working-directory.js';
 import { attributeValues } from '../namespace/object.js';
 import type { Settings } from '../namespace/settings.js';
 import { FileError } from '../nfs/client/volume/errors.js';
@@ -21,7 +22,7 @@ import {
   splitHost,
   workingDirectoryPathname,
 } from '../pathname/index.js';
-import type { Abortable, Perform } from './dispatcher.js';
+import type { Abortable, Perform } from './job-runner.js';
 
 export interface MergeOptions extends Abortable {
   /** Without it, the working directory on `local:`. */
@@ -59,8 +60,8 @@ export class Pathnames {
   }
 
   #context(literal: boolean | undefined): MergeContext {
-    const workingDirectory = literal ? process.cwd() : quotedName(process.cwd());
-    return { workingDirectory, logicalHosts: this.#logicalHosts, literal };
+    const start = literal ? workingDirectory() : quotedName(workingDirectory());
+    return { workingDirectory: start, logicalHosts: this.#logicalHosts, literal };
   }
 
   /** A pathname that a program gives: nothing is defaulted, but a relative name on `local:`. */
@@ -118,8 +119,8 @@ export class Pathnames {
   #siteDirectory(): Pathname | undefined {
     const site = this.#settings().site();
     const text = site && attributeValues(site, 'SITE-DIRECTORY')[0]?.[0];
-    const workingDirectory = process.cwd();
+    const context = this.#context(true);
     if (text === undefined) return undefined;
-    return literalPathname(mergePathnames(text, workingDirectoryPathname(workingDirectory), { workingDirectory }));
+    return literalPathname(mergePathnames(text, workingDirectoryPathname(context.workingDirectory), context));
   }
 }

@@ -1,95 +1,146 @@
 /** Streams over an open file. Each message to the NFS Client is a large block, which it moves many calls at a time. */
 import { Readable, Writable } from 'node:stream';
 import { asBuffer } from '../base/bytes.js';
-import type { OpenFlags } from '../nfs/client/operations/open-file.js';
 import { type Encoded, wholeNumber } from './arguments.js';
-import type { Abortable } from './dispatcher.js';
-import type { FileHandle } from './file-handle.js';
+import type { Abortable } from './job-runner.js';
 
 const BLOCK_BYTES = 4 << 20;
 
-type Open = (options: Abortable) => Promise<FileHandle>;
+/** What the streams need of an open file. A null position is the file's own. */
+interface FileToRead {
+  readBytes(position: number | null, length: number, options: Abortable): Promise<Uint8Array>;
+  close(): Promise<void>;
+}
 
-export interface ReadStreamOptions extends Encoded {
+interface FileToWrite {
+  write(bytes: Uint8Array, options: Abortable & { position: number | null }): Promise<unknown>;
+  sync(): Promise<void>;
+  close(): Promise<void>;
+  discard(): Promise<void>;
+}
+
+type Open<File> = (options: Abortable) => Promise<File>;
+
+interface StreamOptions extends Encoded {
   start?: number | undefined;
+  highWaterMark?: number | undefined;
+  /** With false, the end of the stream leaves a `FileHandle` open. */
+  autoClose?: boolean | undefined;
+  emitClose?: boolean | undefined;
+}
+
+export interface HandleReadStreamOptions extends StreamOptions {
   /** The last byte to read. */
   end?: number | undefined;
 }
 
-export interface WriteStreamOptions extends Encoded {
-  flags?: OpenFlags | undefined;
-  mode?: number | undefined;
-  start?: number | undefined;
+export interface HandleWriteStreamOptions extends StreamOptions {
+  /** Syncs the file before the stream finishes. */
+  flush?: boolean | undefined;
 }
+
+interface Closable {
+  close(callback?: (error?: Error | null) => void): void;
+}
+
+export type FileReadStream = Readable & Closable & { bytesRead: number };
+export type FileWriteStream = Writable & Closable & { bytesWritten: number };
 
 /** What both kinds of stream do to open their file, and to let go of it. */
-class StreamedFile {
-  readonly #open: Open;
+class Opening<File> {
   readonly #stop = new AbortController();
   readonly options: Abortable = { signal: this.#stop.signal };
-  #handle: Promise<FileHandle> | undefined;
-
-  constructor(open: Open) {
-    this.#open = open;
-  }
+  readonly file: Promise<File>;
 
   /** Not in the stream's `construct`, which nothing can interrupt. */
-  handle(): Promise<FileHandle> {
-    this.#handle ??= this.#open(this.options);
-    return this.#handle;
+  constructor(open: Open<File>, stream: () => Readable | Writable) {
+    this.file = open(this.options);
+    this.file.then(
+      () => {
+        for (const event of stream().destroyed ? [] : ['open', 'ready']) stream().emit(event);
+      },
+      (error) => stream().destroy(error),
+    );
   }
 
-  readonly destroy = (error: Error | null, done: (error: Error | null) => void): void => {
+  release(letGo: (file: File) => Promise<void>, error: Error | null, done: (error: Error | null) => void): void {
     this.#stop.abort();
-    const end = (): void => done(error);
-    Promise.resolve(this.#handle?.then((handle) => handle.discard())).then(end, end);
-  };
+    this.file
+      .then(letGo, () => undefined)
+      .then(
+        () => done(error),
+        (failure) => done(error ?? failure),
+      );
+  }
 }
 
-export function readStream(open: Open, { start = 0, end, encoding, signal }: ReadStreamOptions): Readable {
-  let position = wholeNumber('start', start);
-  const limit =
-    end === undefined || end === Number.POSITIVE_INFINITY ? Number.POSITIVE_INFINITY : wholeNumber('end', end) + 1;
-  const file = new StreamedFile(open);
+function commonOptions({ highWaterMark = BLOCK_BYTES, autoClose = true, emitClose, signal }: StreamOptions) {
+  return { highWaterMark: wholeNumber('highWaterMark', highWaterMark), autoDestroy: autoClose, emitClose, signal };
+}
+
+export function readStream(open: Open<FileToRead>, options: HandleReadStreamOptions): FileReadStream {
+  const common = commonOptions(options);
+  const start = options.start === undefined ? null : wholeNumber('start', options.start);
+  const { end = Number.POSITIVE_INFINITY } = options;
+  const wanted = end === Number.POSITIVE_INFINITY ? end : wholeNumber('end', end) + 1 - (start ?? 0);
+  const opening = new Opening(open, () => stream);
   const nextBlock = async (): Promise<Buffer | null> => {
-    const length = Math.max(Math.min(BLOCK_BYTES, limit - position), 0);
-    const bytes = await (await file.handle()).readBytes(position, length, file.options);
-    position += bytes.length;
+    const length = Math.max(Math.min(common.highWaterMark || 1, wanted - stream.bytesRead), 0);
+    const position = start === null ? null : start + stream.bytesRead;
+    const bytes = await (await opening.file).readBytes(position, length, opening.options);
+    stream.bytesRead += bytes.length;
     return bytes.length > 0 ? asBuffer(bytes) : null;
   };
-  const stream: Readable = new Readable({
-    highWaterMark: BLOCK_BYTES,
-    encoding: encoding ?? undefined,
-    signal,
+  const readable = new Readable({
+    ...common,
+    encoding: options.encoding ?? undefined,
     read: () =>
       void nextBlock().then(
         (block) => stream.push(block),
         (error) => stream.destroy(error),
       ),
-    destroy: file.destroy,
+    destroy: (error, done) => opening.release((file) => file.close(), error, done),
+  });
+  const stream: FileReadStream = Object.assign(readable, {
+    bytesRead: 0,
+    close: closing(readable, () => readable.destroy()),
   });
   return stream;
 }
 
-/** The file takes its name when the stream finishes. A stream that is destroyed before that leaves the old file. */
-export function writeStream(open: Open, { start = 0, encoding, signal }: WriteStreamOptions): Writable {
-  let position = wholeNumber('start', start);
-  const file = new StreamedFile(open);
+/** A file opened with `w` takes its name when the stream finishes. One that is destroyed before leaves the old file. */
+export function writeStream(open: Open<FileToWrite>, options: HandleWriteStreamOptions): FileWriteStream {
+  const common = commonOptions(options);
+  const start = options.start === undefined ? null : wholeNumber('start', options.start);
+  const opening = new Opening(open, () => stream);
   const put = async (chunks: readonly Buffer[]): Promise<void> => {
-    const handle = await file.handle();
     const block = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
-    position += (await handle.write(block, { position, ...file.options })).bytesWritten;
+    const position = start === null ? null : start + stream.bytesWritten;
+    await (await opening.file).write(block, { position, ...opening.options });
+    stream.bytesWritten += block.length;
   };
-  return new Writable({
-    highWaterMark: BLOCK_BYTES,
-    defaultEncoding: encoding ?? undefined,
-    signal,
+  const finish = async (): Promise<void> => {
+    const file = await opening.file;
+    if (options.flush) await file.sync();
+    if (common.autoDestroy) await file.close();
+  };
+  const writable: Writable = new Writable({
+    ...common,
+    defaultEncoding: options.encoding ?? undefined,
     writev: (entries, done) => void put(entries.map(({ chunk }) => chunk)).then(() => done(), done),
-    final: (done) =>
-      void file
-        .handle()
-        .then((handle) => handle.close())
-        .then(() => done(), done),
-    destroy: file.destroy,
+    final: (done) => void finish().then(() => done(), done),
+    destroy: (error, done) =>
+      opening.release((file) => (writable.writableFinished ? file.close() : file.discard()), error, done),
   });
+  const end = (): unknown => writable.end(() => writable.destroy());
+  const stream: FileWriteStream = Object.assign(writable, { bytesWritten: 0, close: closing(writable, end) });
+  return stream;
+}
+
+function closing(stream: Readable | Writable, begin: () => unknown): Closable['close'] {
+  return (callback) => {
+    if (stream.closed) return void (callback && process.nextTick(callback));
+    if (callback) stream.once('close', () => callback(stream.errored));
+    begin();
+  };
 }

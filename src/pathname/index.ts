@@ -1,6 +1,15 @@
 export type { LogicalHost, LogicalHosts } from './logical.js';
 export { type MergeContext, mergePathnames, readPathname, workingDirectoryPathname } from './merge.js';
-export { type PartialPathname, parsePath, parsePathname, splitHost } from './parse.js';
+export {
+  checkText,
+  endsInDot,
+  extendedText,
+  joinedText,
+  type PartialPathname,
+  parsePath,
+  parsePathname,
+  splitHost,
+} from './parse.js';
 export * from './pathname.js';
 export { parseTranslations } from './translations.js';
 export { decodeUrlPath, isUrl, splitUrl } from './url.js';

@@ -1,4 +1,4 @@
-import { PathnameError, splitPath, type UrlOptions } from './pathname.js';
+import { encodeUrlPath, PathnameError, splitPath, type UrlOptions } from './pathname.js';
 import { decodeUrlPath, isUrl, splitUrl } from './url.js';
 import { quotedName } from './wildcards.js';
 
@@ -17,14 +17,18 @@ export interface PartialPathname {
   readonly file: string;
 }
 
-/** Splits `HOST:rest`. A name that holds a colon is written `./a:b`. */
-export function splitHost(text: string): { host: string | undefined; rest: string } {
+export function checkText(text: string): void {
   if (typeof text !== 'string') throw new PathnameError(`A pathname must be a string, not ${typeof text}.`);
   if (text.length > MAX_PATHNAME_LENGTH) {
     const message = `The pathname ${text.slice(0, 40)}... is over the limit of ${MAX_PATHNAME_LENGTH} characters.`;
     throw new PathnameError(message, 'ENAMETOOLONG');
   }
   if (text.includes('\0')) throw new PathnameError('A pathname cannot hold a NUL character.');
+}
+
+/** Splits `HOST:rest`. A name that holds a colon is written `./a:b`. */
+export function splitHost(text: string): { host: string | undefined; rest: string } {
+  checkText(text);
   const [prefix = '', host] = HOST_PREFIX.exec(text) ?? [];
   return { host: host?.toUpperCase(), rest: text.slice(prefix.length) };
 }
@@ -49,4 +53,22 @@ export function parsePath(path: string, literal: boolean): { directory: string[]
   // A final ** stands for every file at every depth.
   if (last === '**' && !literal) return { directory: names, file: '*' };
   return { directory: names.slice(0, -1), file: last };
+}
+
+export function endsInDot(text: string): boolean {
+  const path = isUrl(text) ? text.replace(/\?.*/s, '').replace(/%2e/gi, '.') : text.replace(HOST_PREFIX, '');
+  return ['.', '..'].includes(path.split('/').findLast(Boolean) ?? '');
+}
+
+/** The text of a pathname, with more at the end of its path. In a URL that is before the options. */
+export function extendedText(text: string, ending: string): string {
+  return isUrl(text) ? text.replace(/(?=\?|$)/, () => encodeUrlPath(ending)) : text + ending;
+}
+
+/** The text of the pathname that these names lead to from a directory. */
+export function joinedText(directory: string, names: readonly string[]): string {
+  if (names.length === 0) return directory;
+  const path = isUrl(directory) ? directory.replace(/\?.*/s, '') : directory;
+  if (path === '.' || path === './') return names.join('/');
+  return extendedText(directory, (path.endsWith('/') ? '' : '/') + names.join('/'));
 }

@@ -17,6 +17,8 @@ export interface Pathname {
   readonly url?: UrlOptions;
   /** How many of the first directories are a root, out of which neither ".." nor a symbolic link leads. */
   readonly rootDepth?: number;
+  /** It was written as "." or "..", or ends so. Such a directory is neither removed nor renamed. */
+  readonly endsInDot?: boolean;
   /** The user whose home `directory` starts from, with "" for the logged-in user. Otherwise it starts at the root. */
   readonly home?: string;
   readonly directory: readonly string[];

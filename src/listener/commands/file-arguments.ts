@@ -8,7 +8,7 @@ import {
   type Pathname,
   PathnameError,
 } from '../../pathname/index.js';
-import { type ArgumentType, type CommandContext, converted } from '../define.js';
+import { type ArgumentType, type CommandContext, converted, yesOrNo } from '../define.js';
 
 export interface Merging {
   /** Without it, the last pathname used. */
@@ -47,6 +47,12 @@ export function single(pattern: Pathname): Pathname {
 export function remember({ session }: CommandContext, pattern: Pathname): void {
   session.defaultPathname = formatPathname(fixedPart(pattern));
 }
+
+export const createDirectories = {
+  type: yesOrNo,
+  help: 'Makes the directories on the way that are missing.',
+  default: false,
+};
 
 export const octalMode: ArgumentType<number> = converted('a mode in octal, such as 644', (text) =>
   /^(0o?)?[0-7]{1,4}$/.test(text) ? Number.parseInt(text.replace('o', ''), 8) : undefined,

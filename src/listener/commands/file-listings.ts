@@ -1,5 +1,6 @@
 /** The commands that look at files. */
 
+import { localTime, modeLetters } from '../../files/listing-format.js';
 import type { Description } from '../../nfs/client/operations/inquiries.js';
 import { abortable } from '../../nfs/client/volume/concurrency.js';
 import { FileError } from '../../nfs/client/volume/errors.js';
@@ -17,17 +18,6 @@ import {
   table,
 } from '../define.js';
 import { merged, remember, sessionDefault, single } from './file-arguments.js';
-
-const TYPE_LETTERS: Record<FileType, string> = {
-  regular: '-',
-  directory: 'd',
-  symlink: 'l',
-  block: 'b',
-  character: 'c',
-  fifo: 'p',
-  socket: 's',
-  none: '?',
-};
 
 interface Properties {
   pathname: string;
@@ -92,26 +82,14 @@ async function propertiesOf(
   }));
 }
 
-/** As `ls -l` writes it. */
-function modeLetters({ type, mode }: Properties): string {
-  const [special = 0, ...classes] = [...mode].map(Number);
-  const letters = classes.map((bits, i) => {
-    const marks = special & (4 >> i) ? (i < 2 ? 'Ss' : 'Tt') : '-x';
-    return `${bits & 4 ? 'r' : '-'}${bits & 2 ? 'w' : '-'}${marks[bits & 1]}`;
-  });
-  return TYPE_LETTERS[type] + letters.join('');
-}
-
-function localTime(iso: string): string {
-  const time = new Date(iso);
-  return new Date(time.getTime() - time.getTimezoneOffset() * 60_000).toISOString().slice(0, 19).replace('T', ' ');
-}
+const lettersOf = ({ type, mode }: Properties): string => modeLetters(type, Number.parseInt(mode, 8));
+const timeOf = (iso: string): string => localTime(Date.parse(iso));
 
 function directoryRow(entry: Properties): (string | number)[] {
   const name =
     entry.name + (entry.type === 'directory' ? '/' : '') + (entry.target === undefined ? '' : ` -> ${entry.target}`);
   if (!entry.exported) return ['d', '', '', '', '', name];
-  return [modeLetters(entry), entry.owner, entry.group, entry.length, localTime(entry.modified).slice(0, -3), name];
+  return [lettersOf(entry), entry.owner, entry.group, entry.length, timeOf(entry.modified).slice(0, -3), name];
 }
 
 function* directoryLines({ pattern, entries }: { pattern: string; entries: Properties[] }): Iterable<Line> {
@@ -200,13 +178,13 @@ const showFileProperties = defineCommand({
     const rows = [
       ['Type', file.target === undefined ? file.type.replace('regular', 'file') : `link to ${file.target}`],
       ['Length', `${file.length} ${file.length === 1 ? 'byte' : 'bytes'}`],
-      ['Mode', `${file.mode} (${modeLetters(file)})`],
+      ['Mode', `${file.mode} (${lettersOf(file)})`],
       ['Owner', withId(file.owner, file.uid)],
       ['Group', withId(file.group, file.gid)],
       ['Links', file.links],
-      ['Modified', localTime(file.modified)],
-      ['Accessed', localTime(file.accessed)],
-      ['Changed', localTime(file.changed)],
+      ['Modified', timeOf(file.modified)],
+      ['Accessed', timeOf(file.accessed)],
+      ['Changed', timeOf(file.changed)],
       ['Server', file.server],
     ];
     return [styled('heading', file.pathname), ...table(rows, { indent: 2 })];

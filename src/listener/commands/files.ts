@@ -2,145 +2,13 @@
 import { LispmError } from '../../base/errors.js';
 import type { OwnerKind } from '../../files/owners.js';
 import { abortable } from '../../nfs/client/volume/concurrency.js';
-import { PROGRESS } from '../../nfs/client/volume/progress.js';
-import {
-  asDirectory,
-  asFile,
-  formatPathname,
-  isWild,
-  type Pathname,
-  splitHost,
-  unixPath,
-} from '../../pathname/index.js';
-import {
-  type Command,
-  type CommandContext,
-  count,
-  defineCommand,
-  integer,
-  pathname,
-  word,
-  yesOrNo,
-} from '../define.js';
-import { date, merged, mergedTarget, octalMode, remember, single } from './file-arguments.js';
+import { asDirectory, formatPathname, type Pathname, splitHost, unixPath } from '../../pathname/index.js';
+import { type Command, type CommandContext, defineCommand, integer, pathname, word, yesOrNo } from '../define.js';
+import { createDirectories, date, merged, octalMode, remember, single } from './file-arguments.js';
+import { copyFile, renameFile } from './file-copying.js';
+import { deleteDirectory, deleteFile } from './file-deleting.js';
 import { fileListingCommands, filesNamed } from './file-listings.js';
-
-const PROGRESS_INTERVAL_MS = 100;
-/** With more files than this, a command prints only their number. */
-const FILES_NAMED = 20;
-
-const createDirectories = { type: yesOrNo, help: 'Makes the directories on the way that are missing.', default: false };
-
-async function withProgress<T>(
-  context: CommandContext,
-  label: string,
-  work: (counts: Float64Array) => Promise<T>,
-): Promise<T> {
-  const counts = new Float64Array(new SharedArrayBuffer(2 * Float64Array.BYTES_PER_ELEMENT));
-  const bar = context.progress(label, 0);
-  const timer = setInterval(() => {
-    const total = counts[PROGRESS.total] ?? 0;
-    bar.update(Math.min(counts[PROGRESS.done] ?? 0, total), total);
-  }, PROGRESS_INTERVAL_MS);
-  try {
-    return await work(counts);
-  } finally {
-    clearInterval(timer);
-    bar.stop();
-  }
-}
-
-function report(done: string, lines: readonly string[], total = ''): string[] {
-  const each = lines.length > FILES_NAMED ? [] : lines.map((line) => `${done} ${line}`);
-  return lines.length === 1 ? each : [...each, `${done} ${count(lines.length, 'file')}${total}`];
-}
-
-const copyFile = defineCommand({
-  name: 'Copy File',
-  summary: 'Copies files or a tree, between any two hosts.',
-  description:
-    'The target is merged against the source. A source that is a directory is copied with all that it holds, and ' +
-    "wildcards in the target take what the source's matched.\n\n" +
-    'New contents go to a temporary name first, so a copy that fails leaves the old file whole. On another host a ' +
-    'file that is superseded stays as a numbered backup, and passes on its mode.',
-  examples: [
-    'Copy File eniac:/u0/mwra/foo.lisp local:foo.lisp',
-    'Copy File eniac:/u0/**/*.lisp mark-i:/backup/**/*.lisp',
-    'Copy File local:project eniac:/u0/mwra/ :Preserve Dates',
-  ],
-  positional: {
-    from: { type: pathname, help: 'A file, a directory, or a pattern.' },
-    to: { type: pathname, help: 'The new name, a directory to copy into, or a pattern.' },
-  },
-  keywords: {
-    createDirectories,
-    preserveDates: { type: yesOrNo, help: "Gives each copy its source's dates.", default: false },
-  },
-  async run(args, context) {
-    const { files } = context.machine;
-    const from = await merged(context, args.from, { defaultsName: splitHost(args.from).rest === '' });
-    const to = await mergedTarget(context, args.to, from);
-    const { createDirectories, preserveDates } = args;
-    const options = { directoryMode: files.directoryMode, createDirectories, preserveDates };
-    const result = await withProgress(context, 'Copying', (counts) =>
-      files.perform('copy', [from, to, options], { signal: context.signal, counts }),
-    );
-    const [first, ...others] = result.skipped;
-    const more = others.length > 0 ? `, and so were ${others.length} more` : '';
-    if (first) context.warn(`${first} was passed over, since it is not an ordinary file${more}.`);
-    remember(context, to);
-    return result;
-  },
-  show({ copied }) {
-    const bytes = copied.reduce((sum, file) => sum + file.bytes, 0);
-    const lines = copied.map(({ from, to, bytes }) => `${from} to ${to} (${count(bytes, 'byte')})`);
-    return report('Copied', lines, ` (${count(bytes, 'byte')})`);
-  },
-});
-
-const renameFile = defineCommand({
-  name: 'Rename File',
-  summary: 'Renames or moves files within a file system.',
-  description: 'The target is merged against the source. A file that has the new name is superseded, as by Copy File.',
-  examples: ['Rename File eniac:/u0/mwra/foo.lisp bar.lisp', 'Rename File eniac:/u0/mwra/*.text *.txt'],
-  positional: {
-    from: { type: pathname, help: 'A file, a directory, or a pattern for files.' },
-    to: { type: pathname, help: 'The new name, a directory to move into, or a pattern.' },
-  },
-  async run(args, context) {
-    const from = await merged(context, args.from);
-    const to = await mergedTarget(context, args.to, from);
-    const renamed = await context.machine.files.perform('renameMatching', [from, to], context);
-    remember(context, to);
-    return { renamed };
-  },
-  show: ({ renamed }) =>
-    report(
-      'Renamed',
-      renamed.map(({ from, to }) => `${from} to ${to}`),
-    ),
-});
-
-const deleteFile = defineCommand({
-  name: 'Delete File',
-  summary: 'Deletes a file, or all that match.',
-  description:
-    'There is no undelete. A file name or a wildcard is never taken from the default, a symbolic link is deleted ' +
-    'itself, and directories are left alone. Under .sct, a name or pattern without a version means the ' +
-    'newest, and *.~*~ means every version.',
-  examples: ['Delete File eniac:/u0/mwra/foo.bin', 'Delete File eniac:/u0/mwra/**/*.~*~'],
-  positional: { pathname: { type: pathname, help: 'The file, or a pattern.' } },
-  async run({ pathname }, context) {
-    const pattern = await merged(context, pathname);
-    if (pattern.file === '' && isWild(pattern)) {
-      throw new LispmError('EISDIR', `${formatPathname(pattern)} names no file. For all of them, end it with *.`);
-    }
-    const deleted = await context.machine.files.perform('deleteMatching', [pattern], context);
-    remember(context, pattern);
-    return { deleted };
-  },
-  show: ({ deleted }) => report('Deleted', deleted),
-});
+import { report } from './file-reports.js';
 
 const createDirectory = defineCommand({
   name: 'Create Directory',
@@ -151,35 +19,12 @@ const createDirectory = defineCommand({
   async run(args, context) {
     const { files } = context.machine;
     const pattern = asDirectory(await merged(context, args.pathname));
-    const created = await files.perform(
-      'createDirectory',
-      [single(pattern), files.directoryMode, args.createDirectories],
-      context,
-    );
+    const aboveMode = args.createDirectories ? files.directoryMode | 0o700 : undefined;
+    const made = await files.perform('createDirectory', [single(pattern), files.directoryMode, aboveMode], context);
     remember(context, pattern);
-    return { pathname: formatPathname(pattern), created };
+    return { pathname: formatPathname(pattern), created: made > 0 };
   },
   show: ({ pathname, created }) => [created ? `Created ${pathname}` : `${pathname} is there already`],
-});
-
-const deleteDirectory = defineCommand({
-  name: 'Delete Directory',
-  summary: 'Deletes a directory that is empty.',
-  examples: ['Delete Directory eniac:/u0/mwra/patches/', 'Delete Directory eniac:/u0/mwra/old/ :Contents Yes'],
-  positional: { pathname: { type: pathname, help: 'The directory, with or without its last slash.' } },
-  keywords: {
-    contents: { type: yesOrNo, help: 'Deletes all that it holds first. No link is followed.', default: false },
-  },
-  async run({ pathname, contents }, context) {
-    if (/^$|(^|\/)\.\.?\/*$/.test(splitHost(pathname).rest)) {
-      throw new LispmError('EINVAL', `Give the directory to delete by its name, not as "${pathname}".`);
-    }
-    const pattern = await merged(context, pathname);
-    await context.machine.files.perform('deleteDirectory', [single(pattern), contents], context);
-    remember(context, { ...asFile(pattern), file: '' });
-    return { deleted: formatPathname(asDirectory(pattern)) };
-  },
-  show: ({ deleted }) => [`Deleted ${deleted}`],
 });
 
 /** A link holds no host, so a target that names one must name the link's. */

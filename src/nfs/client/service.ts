@@ -1,17 +1,15 @@
 /** Runs operations for another thread. An AbortSignal cannot cross threads, so each has an id to cancel it by. */
 import { setMaxListeners } from 'node:events';
 import { LispmError } from '../../base/errors.js';
-import { OpenFiles } from './operations/open-file.js';
+import { OpenFiles } from './operations/open-files.js';
 import { type OperationName, operationsOn } from './operations/operations.js';
 import type { Layout } from './paths/layout.js';
-import { Task } from './paths/task.js';
+import { Task, type TaskOptions } from './paths/task.js';
 
-export interface Job {
+export interface Job extends TaskOptions {
   readonly id: number;
   readonly name: OperationName;
   readonly args: readonly unknown[];
-  /** Shared memory in which the job counts bytes. */
-  readonly progress?: Float64Array | undefined;
 }
 
 export class FileService {
@@ -25,11 +23,11 @@ export class FileService {
     this.#layout = layout;
   }
 
-  async perform({ id, name, args, progress }: Job): Promise<unknown> {
+  async perform({ id, name, args, ...options }: Job): Promise<unknown> {
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     const operation = this.#operations[name] as (task: Task, ...args: unknown[]) => Promise<unknown>;
-    const result = operation(new Task(this.#layout, { signal: controller.signal }, progress), ...args);
+    const result = operation(new Task(this.#layout, { signal: controller.signal }, options), ...args);
     this.#running.set(id, { controller, result });
     try {
       return await result;

@@ -1,14 +1,23 @@
 /** Work on all the files that a pattern matches. One file's failure does not stop the others. */
-import { formatPathname, isWild, literalPathname, type Pathname, translateWildcards } from '../../../pathname/index.js';
+import {
+  formatPathname,
+  isWild,
+  literalPathname,
+  type Pathname,
+  splitNumber,
+  translateWildcards,
+} from '../../../pathname/index.js';
 import type { Match } from '../paths/glob.js';
 import type { Task } from '../paths/task.js';
 import { forEachAtOnce } from '../volume/concurrency.js';
-import { explained, FileError, hasCode, ignoring, refusal } from '../volume/errors.js';
-import type { Item } from '../volume/volume.js';
+import { explained, FileError, hasCode, ignoring, type Problem, problemOf, refusal } from '../volume/errors.js';
+import type { Attributes, Item } from '../volume/volume.js';
 
 const FAILURES_NAMED = 10;
 
-export interface Pair extends Match {
+export interface Pair {
+  readonly pathname: Pathname;
+  readonly item: Item;
   readonly target: Pathname;
 }
 
@@ -27,6 +36,10 @@ export class Batch {
         this.#failures.push(error);
       }),
     );
+  }
+
+  get problems(): Problem[] {
+    return this.#failures.map(problemOf);
   }
 
   /** Throws if anything failed. `done` says what did not: "Copied". */
@@ -68,15 +81,35 @@ export function pairUp(action: string, matches: readonly Match[], from: Pathname
 }
 
 /** The same for one file however it is reached: by a link, by another name of its host, or both locally and by NFS. */
-function fingerprint({ attributes: { fileid, size, mtimeMs, ctimeMs } }: Item): string {
+export function fingerprint({ fileid, size, mtimeMs, ctimeMs }: Attributes): string {
   return [fileid, size, Math.floor(mtimeMs), Math.floor(ctimeMs)].join();
 }
 
-/** A check that throws if it is given one of the sources. */
-export function sourceGuard(sources: readonly { readonly item: Item }[]): (old: Item) => void {
-  const fingerprints = new Set(sources.map(({ item }) => fingerprint(item)));
-  const cause = sources.length > 1 ? 'that would overwrite one of the sources' : 'they are the same file';
+export function isAlias(a: Item | undefined, b: Item | undefined): boolean {
+  return a !== undefined && b !== undefined && fingerprint(a.attributes) === fingerprint(b.attributes);
+}
+
+export function sameFile(): FileError {
+  return refusal('EINVAL', 'they are the same file');
+}
+
+/** What a symbolic link leads to, if anything. */
+export function behindLink(task: Task, link: Pathname): Promise<Item | undefined> {
+  return task.item(link).catch(ignoring('ENOENT', 'ELOOP', 'ENOTDIR', 'EACCES', 'ENAMETOOLONG'));
+}
+
+/** Keeps the sources from being pruned, and gives a check that throws if it is given one of them. */
+export function guardSources(task: Task, sources: readonly Omit<Match, 'matchedName'>[]): (old: Item) => void {
+  for (const { pathname, item } of sources) task.generations.noteSource(pathname.file, item);
+  const fingerprints = new Set(sources.map(({ item }) => fingerprint(item.attributes)));
   return (old) => {
-    if (fingerprints.has(fingerprint(old))) throw refusal('EINVAL', cause);
+    if (!fingerprints.has(fingerprint(old.attributes))) return;
+    throw sources.length > 1 ? refusal('EINVAL', 'that would overwrite one of the sources') : sameFile();
   };
+}
+
+/** Numbered files go first, so that the backups and versions that the others get come after theirs. */
+export function numberedFirst<T extends { readonly target: Pathname }>(pairs: readonly T[]): [T[], T[]] {
+  const isNumbered = ({ target }: T): boolean => splitNumber(target.file).version !== undefined;
+  return [pairs.filter(isNumbered), pairs.filter((pair) => !isNumbered(pair))];
 }

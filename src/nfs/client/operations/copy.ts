@@ -1,268 +1,159 @@
-/** Copying files and trees between any two hosts, wholly within this thread. */
+/** Copying files and trees between any two hosts, wholly within this thread: which file goes where. */
 import {
   asDirectory,
   asFile,
+  childOf,
   formatPathname,
   isWild,
   isWildName,
   literalPathname,
+  namesOf,
   type Pathname,
-  quotedPathname,
-  splitNumber,
   splitVersion,
   WILD_INFERIORS,
 } from '../../../pathname/index.js';
 import { baseOf, glob, type Match } from '../paths/glob.js';
 import type { Task } from '../paths/task.js';
-import { type Entry, existing, parentOf } from '../paths/walker.js';
-import { withChannel } from '../volume/contents.js';
-import { createDirectory, createSymlink, removeFile } from '../volume/directory.js';
-import { explained, ignoring, refusal } from '../volume/errors.js';
-import { writeExtent } from '../volume/transfer.js';
-import type { Changes, Item } from '../volume/volume.js';
-import { Batch, intoDirectory, noMatch, type Pair, pairUp, sourceGuard } from './batch.js';
-import { makeDirectories } from './make-directory.js';
-import { TemporaryFile } from './temporary-file.js';
+import { treeBelow } from '../paths/tree.js';
+import { isDirectory } from '../volume/directory.js';
+import { explained, ignoring, type Problem, refusal } from '../volume/errors.js';
+import type { Item } from '../volume/volume.js';
+import { behindLink, intoDirectory, isAlias, noMatch, type Pair, pairUp } from './batch.js';
+import type { CopyOptions, CopyReport } from './copy-options.js';
+import { type CopyPlan, runCopy } from './copy-run.js';
 
-/** The set-user-id and set-group-id bits would give the rights of whoever made the copy. */
-const COPIED_MODE = 0o777;
-const OWNER_ALL = 0o700;
-
-export interface CopyOptions {
-  /** The mode of directories that are made on the way and are copies of none. */
-  readonly directoryMode: number;
-  readonly createDirectories?: boolean | undefined;
-  readonly preserveDates?: boolean | undefined;
-  /** Fails a file whose target exists. */
-  readonly exclusive?: boolean | undefined;
-}
-
-export interface CopyReport {
-  readonly copied: { readonly from: string; readonly to: string; readonly bytes: number }[];
-  /** Matches that were not copied: devices, sockets and FIFOs, and directories unless both patterns have `**`. */
-  readonly skipped: string[];
-}
-
-/** Both pathnames are patterns. A source without wildcards that is a directory is copied with all that it holds. */
+/** As Copy File: both pathnames are patterns. A source without wildcards may be a directory. */
 export async function copy(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyReport> {
-  if (isWild(from)) return new Copy(task, from, await intoDirectory(task, 'copy to', to), options).matches();
-  const source = literalPathname(from);
-  const item = await task.attempt('copy', source, () => task.item(source));
-  if (item.attributes.type !== 'directory') {
-    return new Copy(task, from, await intoDirectory(task, 'copy to', to), options).one(source, item);
-  }
-  const everythingIn = (top: Pathname): Pathname => ({
-    ...top,
-    directory: [...asDirectory(top).directory, WILD_INFERIORS],
-    file: '*',
-  });
-  return new Copy(task, everythingIn(from), everythingIn(to), options).matches(item);
+  const plan = await (isWild(from) ? planMatches : planNamed)(task, from, to, options);
+  const { report, batch } = await runCopy(task, plan, options);
+  batch.end('Copied', report.copied.length);
+  return report;
 }
 
 /** Copies the one file `from` to just the name `to`. Neither is a pattern. */
-export async function copyFile(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyReport> {
+export async function copyFile(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<void> {
   if (to.file === '') throw explained(refusal('EISDIR'), 'copy', from, to);
-  const item = await task.attempt('copy', from, () => task.item(from));
-  return new Copy(task, quotedPathname(from), quotedPathname(to), options).one(from, item);
+  const plan = await planExactly(task, from, to, { ...options, recursive: false });
+  const there = options.ifExists ? undefined : await task.attempt('copy', [from, to], () => behindLink(task, to));
+  // As in Node.js, a file that is copied onto itself is left as it is.
+  if (isAlias(there, plan.pairs[0]?.item)) return;
+  (await runCopy(task, plan, options)).batch.end('Copied', 0);
 }
 
-class Copy {
-  readonly #task: Task;
-  readonly #from: Pathname;
-  readonly #to: Pathname;
-  readonly #options: CopyOptions;
-  readonly #isTree: boolean;
-  /** The target's directories before its first wild one. */
-  readonly #base: Pathname;
-  readonly #directories = new Map<string, Promise<void>>();
-  /** The directories of the target that are copies, by pathname, and those of them that this copy made. */
-  readonly #originals = new Map<string, Item>();
-  readonly #made: Pathname[] = [];
-  readonly #report: CopyReport = { copied: [], skipped: [] };
-  #checkOld: (old: Item) => void = () => undefined;
+/** As `cp -T`: a file or a tree gets just the name `to`. Failures of single files are returned. */
+export async function copyExactly(
+  task: Task,
+  from: Pathname,
+  to: Pathname,
+  options: CopyOptions,
+): Promise<CopyReport & { problems: Problem[] }> {
+  const { report, batch } = await runCopy(task, await planExactly(task, from, to, options), options);
+  return { ...report, problems: batch.problems };
+}
 
-  constructor(task: Task, from: Pathname, to: Pathname, options: CopyOptions) {
-    this.#task = task;
-    this.#from = from;
-    this.#to = to;
-    this.#options = options;
-    this.#isTree = [from, to].every(({ directory }) => directory.includes(WILD_INFERIORS));
-    this.#base = baseOf(to);
+export async function planExactly(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyPlan> {
+  const item = await findSource(task, from, options);
+  if (!isDirectory(item)) {
+    if (to.file === '') throw explained(refusal('ENOTDIR'), 'copy', from, to);
+    return planOne({ pathname: from, item, target: to }, options);
   }
+  await task.attempt('copy', [from, to], () => checkTreeTarget(task, item, to, options));
+  return planTree(task, { pathname: from, item, target: to }, options);
+}
 
-  async one(pathname: Pathname, item: Item): Promise<CopyReport> {
-    for (const pair of this.#plan([{ pathname, matchedName: splitVersion(pathname).base, item }])) {
-      if (this.#options.createDirectories) await this.#prepareBase();
-      await this.#copyFile(pair, true);
-    }
-    return this.#report;
+function findSource(task: Task, source: Pathname, { dereference, recursive }: CopyOptions): Promise<Item> {
+  return task.attempt('copy', source, async () => {
+    const item = await task.item(source, dereference !== false);
+    if (recursive === false && isDirectory(item))
+      throw refusal('EISDIR', 'it is a directory, and the copy is not recursive');
+    return item;
+  });
+}
+
+/** A directory is not copied into itself, and its copy needs a directory to be in. */
+async function checkTreeTarget(task: Task, source: Item, to: Pathname, options: CopyOptions): Promise<void> {
+  const find = (pathname: Pathname) => task.locate(asFile(pathname), true);
+  const entry = await find(to).catch(options.createDirectories ? ignoring('ENOENT') : undefined);
+  const root = to.directory.slice(0, to.rootDepth ?? 0);
+  const names = entry ? [...root, ...entry.realPath] : namesOf(to);
+  const { home, ...place } = to;
+  for (let depth = names.length; depth >= root.length; depth--) {
+    const above = await find({
+      ...(entry && to.rootDepth === undefined ? place : to),
+      directory: names.slice(0, depth),
+      file: '',
+    }).catch(ignoring('ENOENT', 'EACCES'));
+    if (isAlias(above?.item, source)) throw refusal('EINVAL', 'a directory cannot go into itself');
   }
+}
 
-  /** `top` is the directory whose contents the source pattern stands for. */
-  async matches(top?: Item): Promise<CopyReport> {
-    const isWholeTree = this.#isTree && ['', '*', '*.*'].includes(this.#from.file);
-    const { matches, problems } = await glob(this.#task, this.#from, isWholeTree ? 'all' : 'newest');
-    const batch = new Batch(problems);
-    const pairs = this.#plan(await this.#copiable(matches));
-    if (pairs.length === 0 && !top && problems.length === 0) throw noMatch('copy', this.#from);
-    const ofType = (type: string): Pair[] => pairs.filter(({ item }) => item.attributes.type === type);
-    for (const { target, item } of ofType('directory')) this.#originals.set(formatPathname(asDirectory(target)), item);
-    if (top) this.#originals.set(formatPathname(this.#base), top);
-
-    await this.#prepareBase();
-    await batch.each(ofType('directory'), ({ target }) => this.#prepare(asDirectory(target)));
-    // Numbered files go first, so that the backups and versions that the others get come after theirs.
-    for (const isNumbered of [true, false]) {
-      const files = ofType('regular').filter(
-        ({ target }) => isNumbered === (splitNumber(target.file).version !== undefined),
-      );
-      await batch.each(files, (pair) =>
-        this.#prepare({ ...pair.target, file: '' }).then(() => this.#copyFile(pair, false)),
-      );
-      this.#task.generations.forget();
-    }
-    // Links go last, and nothing is written through one: a source cannot lead the copy out of its target.
-    await batch.each(ofType('symlink'), (pair) =>
-      this.#prepare({ ...pair.target, file: '' }).then(() => this.#copyLink(pair)),
-    );
-    for (const directory of this.#made.toReversed())
-      await batch.each([directory], () => this.#finishDirectory(directory));
-
-    batch.end('Copied', this.#report.copied.length);
-    this.#report.copied.sort((a, b) => (a.from < b.from ? -1 : 1));
-    return this.#report;
+function planOne(pair: Pair, options: CopyOptions): CopyPlan {
+  const isCopiable = canCopy(pair.item, options);
+  if (!isCopiable) {
+    const cause = `it is not an ordinary file (its type is ${pair.item.attributes.type})`;
+    throw explained(refusal('EINVAL', cause), 'copy', pair.pathname, pair.target);
   }
+  const base = { ...pair.target, file: '' };
+  const mayCreateBase = options.createDirectories ?? false;
+  return { base, mayCreateBase, pairs: [{ ...pair, follow: true }], skipped: [], problems: [] };
+}
 
-  /** In a tree a link is copied as a link. Otherwise it stands for its file, as it does when it is named. */
-  async #copiable(matches: readonly Match[]): Promise<Match[]> {
-    const types = this.#isTree ? ['regular', 'directory', 'symlink'] : ['regular'];
-    const copiable: Match[] = [];
-    for (const match of matches) {
-      const follow = !this.#isTree && match.item.attributes.type === 'symlink';
-      const item = follow
-        ? await this.#task.item(match.pathname).catch(ignoring('ENOENT', 'ELOOP', 'ENOTDIR', 'EACCES'))
-        : match.item;
-      if (item && types.includes(item.attributes.type)) copiable.push({ ...match, item });
-      else this.#report.skipped.push(formatPathname(match.pathname));
-    }
-    return copiable;
-  }
-
-  #plan(matches: readonly Match[]): Pair[] {
-    const isDirectory = ({ item }: Match): boolean => item.attributes.type === 'directory';
-    const files = matches.filter((match) => !isDirectory(match));
-    this.#checkOld = sourceGuard(files);
-    for (const { item } of files)
-      if (item.attributes.type === 'regular') this.#task.count('total', item.attributes.size);
-    // A directory keeps its name, whatever the target does to the names of files.
-    const directories = pairUp('copy', matches.filter(isDirectory), this.#from, { ...this.#to, file: '' });
-    return [...directories, ...pairUp('copy', files, this.#from, this.#to)];
-  }
-
-  #prepareBase(): Promise<void> {
-    const task = this.#task;
-    return task.attempt('copy to', this.#base, async () => {
-      if (!this.#options.createDirectories && !this.#to.directory.some(isWildName)) {
-        existing(await task.locate(this.#base, true));
-      } else if (await makeDirectories(task, this.#base, this.#options.directoryMode)) {
-        this.#made.push(this.#base);
-      }
+async function planNamed(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyPlan> {
+  const pathname = literalPathname(from);
+  const item = await findSource(task, pathname, options);
+  if (isDirectory(item)) {
+    const everythingIn = (top: Pathname): Pathname => ({
+      ...top,
+      directory: [...namesOf(top), WILD_INFERIORS],
+      file: '*',
     });
+    if (isWild(to)) return planMatches(task, everythingIn(from), everythingIn(to), options);
+    return planTree(task, { pathname, item, target: literalPathname(to) }, options);
   }
+  const match = { pathname, matchedName: splitVersion(pathname).base, item };
+  const [pair] = pairUp('copy', [match], from, await intoDirectory(task, 'copy to', to));
+  return planOne(pair as Pair, options);
+}
 
-  /** Sees to it that a directory at or below the base exists, and is reached through no link. */
-  #prepare(directory: Pathname): Promise<void> {
-    if (directory.directory.length <= this.#base.directory.length) return Promise.resolve();
-    const key = formatPathname(directory);
-    const prepared =
-      this.#directories.get(key) ??
-      this.#prepare({ ...asFile(directory), file: '' }).then(() =>
-        this.#task.attempt('create', directory, () => this.#makeDirectory(directory)),
-      );
-    this.#directories.set(key, prepared);
-    return prepared;
-  }
-
-  async #makeDirectory(directory: Pathname): Promise<void> {
-    const look = (): Promise<Entry> => this.#task.locate(asFile(directory), false);
-    let entry = await look();
-    if (!entry.item) {
-      const mode = this.#originals.get(formatPathname(directory))?.attributes.mode ?? this.#options.directoryMode;
-      const slot = { parent: parentOf(entry), name: entry.name };
-      const made = await createDirectory(slot, (mode & COPIED_MODE) | OWNER_ALL, this.#task.request).catch(
-        ignoring('EEXIST'),
-      );
-      if (made) this.#made.push(directory);
-      entry = await look();
-    }
-    const { type } = existing(entry).attributes;
-    if (type === 'symlink') throw refusal('ENOTDIR', 'a symbolic link has that name, and a copy writes through none');
-    if (type !== 'directory') throw refusal('ENOTDIR', 'a file has that name');
-  }
-
-  /** Only now may a directory lose its write permission, or be given its dates for good. */
-  async #finishDirectory(directory: Pathname): Promise<void> {
-    const original = this.#originals.get(formatPathname(directory));
-    if (!original) return;
-    await this.#task.attempt('set the mode of', directory, async () => {
-      const { volume, handle, attributes } = existing(await this.#task.locate(directory, true));
-      const mode = (original.attributes.mode & COPIED_MODE) | (attributes.mode & ~COPIED_MODE);
-      if (mode === attributes.mode && !this.#options.preserveDates) return;
-      await volume
-        .setattr(handle, { mode, ...this.#datesOf(original) }, this.#task.request)
-        .catch(ignoring('EPERM', 'ENOTSUP'));
+async function planTree(task: Task, top: Pair, options: CopyOptions): Promise<CopyPlan> {
+  const [source, base] = [asDirectory(top.pathname), asDirectory(top.target)];
+  const only = options.only && new Set(options.only);
+  const admits = (pathname: Pathname): boolean => only?.has(formatPathname(pathname)) ?? true;
+  const { matches, problems } = await treeBelow(task, source, options.dereference === true, admits);
+  const pairs = matches
+    .filter(({ item }) => canCopy(item, options))
+    .map(({ pathname, item }) => {
+      const directory = [...base.directory, ...pathname.directory.slice(source.directory.length)];
+      return { pathname, item, target: childOf({ ...base, directory }, pathname.file) };
     });
-  }
+  const skipped = matches.filter(({ item }) => !canCopy(item, options)).map(({ pathname }) => pathname);
+  return { base, mayCreateBase: true, top, pairs, skipped, problems };
+}
 
-  #datesOf({ attributes: { atimeMs, mtimeMs } }: Item): Changes {
-    return this.#options.preserveDates ? { atimeMs, mtimeMs } : {};
+async function planMatches(task: Task, from: Pathname, typedTo: Pathname, options: CopyOptions): Promise<CopyPlan> {
+  const to = await intoDirectory(task, 'copy to', typedTo);
+  const isTree = [from, to].every(({ directory }) => directory.includes(WILD_INFERIORS));
+  const isWholeTree = isTree && ['', '*', '*.*'].includes(from.file);
+  const { matches, problems } = await glob(task, from, isWholeTree ? 'all' : 'newest');
+  // In a tree a link is copied as a link. Otherwise it stands for its file, as it does when it is named.
+  const followsLinks = options.dereference ?? !(isTree || options.archive);
+  const directories: Match[] = [];
+  const files: Match[] = [];
+  const skipped: Pathname[] = [];
+  for (const match of matches) {
+    const isFollowed = followsLinks && match.item.attributes.type === 'symlink';
+    const item = isFollowed ? await behindLink(task, match.pathname) : match.item;
+    if (item && !isDirectory(item) && canCopy(item, options)) files.push({ ...match, item });
+    else if (isTree && isDirectory(match.item)) directories.push(match);
+    else skipped.push(match.pathname);
   }
+  // A directory keeps its name, whatever the target does to the names of files.
+  const pairs = [...pairUp('copy', directories, from, { ...to, file: '' }), ...pairUp('copy', files, from, to)];
+  if (pairs.length === 0 && problems.length === 0) throw noMatch('copy', from);
+  const mayCreateBase = options.createDirectories || to.directory.some(isWildName);
+  return { base: baseOf(to), mayCreateBase, pairs, skipped, problems };
+}
 
-  #copyFile({ pathname, item, target }: Pair, follow: boolean): Promise<void> {
-    const task = this.#task;
-    const { request } = task;
-    return task.attempt('copy', [pathname, target], async (again) => {
-      const source = again ? await task.item(pathname) : item;
-      await withChannel(source, request, async (channel) => {
-        // The listing may be minutes old by now.
-        const attributes = await channel.attributes(request);
-        const { size, mode } = attributes;
-        const { exclusive } = this.#options;
-        const temporary = await TemporaryFile.begin(task, target, {
-          mode: mode & COPIED_MODE,
-          follow,
-          exclusive,
-          size,
-          checkOld: this.#checkOld,
-        });
-        const fill = (): Promise<void> =>
-          writeExtent(temporary.channel, channel, { position: 0, count: size }, request, (bytes) =>
-            task.count('done', bytes),
-          );
-        const name = await temporary.complete(fill, request, this.#datesOf({ ...source, attributes }));
-        this.#note(pathname, splitNumber(name).base === target.file ? { ...target, file: name } : target, size);
-      });
-    });
-  }
-
-  #copyLink({ pathname, item, target }: Pair): Promise<void> {
-    const task = this.#task;
-    return task.attempt('copy', [pathname, target], async (again) => {
-      const { volume, handle } = again ? await task.item(pathname, false) : item;
-      const text = await volume.readlink(handle, task.request);
-      const entry = await task.locate(target, false);
-      const slot = { parent: parentOf(entry), name: entry.name };
-      if (entry.item) {
-        this.#checkOld(entry.item);
-        if (entry.item.attributes.type !== 'symlink' || this.#options.exclusive) throw refusal('EEXIST');
-        await removeFile(slot, task.request);
-      }
-      await createSymlink(slot, text, task.request);
-      this.#note(pathname, target, 0);
-    });
-  }
-
-  #note(from: Pathname, to: Pathname, bytes: number): void {
-    this.#report.copied.push({ from: formatPathname(from), to: formatPathname(to), bytes });
-  }
+function canCopy({ attributes: { type } }: Item, { archive }: CopyOptions): boolean {
+  return ['regular', 'directory', 'symlink'].includes(type) || (archive === true && type !== 'none');
 }

@@ -3,10 +3,11 @@ import { childOf, isWild, literalPathname, type Pathname, quotedPathname } from 
 import { glob, type Versions } from '../paths/glob.js';
 import { isPseudoDirectory } from '../paths/pseudo-directory.js';
 import type { Task } from '../paths/task.js';
-import { directoryOf } from '../paths/walker.js';
+import { directoryOf, existing } from '../paths/walker.js';
 import { forEachAtOnce } from '../volume/concurrency.js';
-import { itemsOf, list } from '../volume/directory.js';
-import { FileError, ignoring, refusal } from '../volume/errors.js';
+import { isDirectory, itemsOf, list } from '../volume/directory.js';
+import { FileError, ignoring, type Problem, problemOf, refusal } from '../volume/errors.js';
+import { allows } from '../volume/rights.js';
 import type { Attributes, Item } from '../volume/volume.js';
 
 export interface Description {
@@ -23,8 +24,7 @@ export interface Description {
 
 export interface Descriptions {
   readonly entries: Description[];
-  /** As plain data: an error inside a result would lose its fields between threads. */
-  readonly problems: Pick<FileError, 'code' | 'message' | 'path'>[];
+  readonly problems: Problem[];
 }
 
 async function describeItem(task: Task, pathname: Pathname, item: Item): Promise<Description> {
@@ -36,9 +36,10 @@ async function describeItem(task: Task, pathname: Pathname, item: Item): Promise
 
 export function describe(task: Task, pathname: Pathname, follow: boolean): Promise<Description> {
   return task.attempt('find', pathname, async () => {
-    const { name, item } = await task.find(pathname, false);
+    const { parent, name, item } = await task.find(pathname, false);
     const found = item && pathname.file !== '' ? { ...pathname, file: name } : pathname;
-    return describeItem(task, found, await task.item(found, follow));
+    const isSettled = item && parent && !(follow && item.attributes.type === 'symlink');
+    return describeItem(task, found, isSettled ? item : await task.item(found, follow));
   });
 }
 
@@ -48,18 +49,17 @@ export async function describeMatches(task: Task, pattern: Pathname, versions: V
   await forEachAtOnce([...matches.entries()], async ([i, { pathname, item }]) => {
     entries[i] = await describeItem(task, pathname, item);
   });
-  return { entries, problems: problems.map(({ code, message, path }) => ({ code, message, path })) };
+  return { entries, problems: problems.map(problemOf) };
 }
 
 /** What Show Directory shows: the matches of a pattern, what a directory holds, or a file in all its versions. */
 export async function describeDirectory(task: Task, pattern: Pathname): Promise<Descriptions & { pattern: Pathname }> {
   const named = literalPathname(pattern);
-  const isDirectory = async (): Promise<boolean> => {
+  const leadsToDirectory = async (): Promise<boolean> => {
     await task.item(named, false);
-    const item = await task.item(named).catch(ignoring('ENOENT', 'ELOOP', 'ENOTDIR'));
-    return item?.attributes.type === 'directory';
+    return isDirectory(await task.item(named).catch(ignoring('ENOENT', 'ELOOP', 'ENOTDIR')));
   };
-  const whole = !isWild(pattern) && (await task.attempt('list', named, isDirectory));
+  const whole = !isWild(pattern) && (await task.attempt('list', named, leadsToDirectory));
   const listed = whole
     ? { ...quotedPathname(childOf(named, '')), file: '*' }
     : { ...pattern, file: pattern.file || '*' };
@@ -100,5 +100,22 @@ export function linkTarget(task: Task, pathname: Pathname): Promise<string> {
     const { volume, handle, attributes } = await task.item(pathname, false);
     if (attributes.type !== 'symlink') throw refusal('EINVAL', 'it is not a symbolic link');
     return volume.readlink(handle, task.request);
+  });
+}
+
+/** `rights` are those of `RIGHTS`. With none, the file has only to exist. */
+export function checkAccess(task: Task, pathname: Pathname, rights: number): Promise<void> {
+  return task.attempt('use', pathname, async () => {
+    const item = await task.item(pathname);
+    if (rights !== 0 && !(await allows(item, rights, task.request))) throw refusal('EACCES');
+  });
+}
+
+/** The names that lead to a file through no symbolic link, from its host's root or from the pathname's own. */
+export function realPath(task: Task, pathname: Pathname): Promise<readonly string[]> {
+  return task.attempt('find', pathname, async () => {
+    const entry = await task.find(pathname, true);
+    existing(entry);
+    return entry.realPath;
   });
 }

@@ -10,21 +10,27 @@ export async function makeDirectory(task: Task, pathname: Pathname, mode: number
   await createDirectory({ parent: parentOf(entry), name: entry.name }, mode, task.request);
 }
 
-/** Makes the directory and those above it, as far as they are missing. Returns whether it was. */
-export async function makeDirectories(task: Task, pathname: Pathname, mode: number): Promise<boolean> {
+/** Makes the directory and those above it, as far as they are missing. Returns how many it made. */
+export async function makeDirectories(
+  task: Task,
+  pathname: Pathname,
+  mode: number,
+  aboveMode = mode | 0o700,
+): Promise<number> {
   const named = asFile(pathname);
+  let above = 0;
   const entry = await task.locate(named, true).catch(async (error) => {
     if (!hasCode(error, 'ENOENT') || named.file === '') throw error;
-    await makeDirectories(task, { ...named, file: '' }, mode | 0o700).catch((above) => {
-      throw hasCode(above, 'ENOENT') ? error : above;
+    above = await makeDirectories(task, { ...named, file: '' }, aboveMode).catch((failure) => {
+      throw hasCode(failure, 'ENOENT') ? error : failure;
     });
     return task.locate(named, true);
   });
   if (entry.item) {
     directoryOf(entry);
-    return false;
+    return above;
   }
   await makeDirectory(task, named, mode).catch(ignoring('EEXIST'));
   directoryOf(await task.locate(named, true));
-  return true;
+  return above + 1;
 }

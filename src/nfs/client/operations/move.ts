@@ -1,155 +1,112 @@
-/** Renaming and deleting. Neither follows a symbolic link that is the last name of a pathname. */
-import {
-  asFile,
-  childOf,
-  formatPathname,
-  isUnderSct,
-  isWild,
-  literalPathname,
-  type Pathname,
-  splitNumber,
-  splitVersion,
-} from '../../../pathname/index.js';
-import { glob, type Match, type Matches } from '../paths/glob.js';
+/** As `mv`: a rename where one will do, and else a copy whose source is removed once the copy is on disk. */
+import { asFile, formatPathname, type Pathname } from '../../../pathname/index.js';
 import type { Task } from '../paths/task.js';
-import { existing, parentOf } from '../paths/walker.js';
-import { forEachAtOnce } from '../volume/concurrency.js';
-import { itemsOf, list, removeDirectory, removeFile, rename, type Slot } from '../volume/directory.js';
-import { explained, hasCode, refusal } from '../volume/errors.js';
-import { install, type Named } from '../volume/supersede.js';
+import { directoryOf } from '../paths/walker.js';
+import { createFile, isDirectory, list, lookUp, type Named, removeDirectory, removeFile } from '../volume/directory.js';
+import { explained, type FileError, hasCode, ignoring, type Problem, problemOf, refusal } from '../volume/errors.js';
+import { removeQuietly, temporaryName, UNINTERRUPTED } from '../volume/free-name.js';
 import type { Item } from '../volume/volume.js';
-import { Batch, intoDirectory, noMatch, pairUp, sourceGuard } from './batch.js';
-import { destinyOf } from './temporary-file.js';
+import { Batch, type Pair, sameFile } from './batch.js';
+import { planExactly } from './copy.js';
+import type { CopyOptions } from './copy-options.js';
+import { type CopyPlan, runCopy } from './copy-run.js';
+import { findNamed } from './named-files.js';
+import { renameFile } from './rename.js';
 
-const MAX_DEPTH = 256;
-
-export interface Renamed {
-  readonly from: string;
-  readonly to: string;
+export interface MoveOptions {
+  /** Leaves both files as they are if the target exists. */
+  readonly noClobber?: boolean | undefined;
 }
 
-const isDirectory = (item: Item | undefined): boolean => item?.attributes.type === 'directory';
-const isRegular = (item: Item | undefined): boolean => item?.attributes.type === 'regular';
-
-async function findNamed(task: Task, pathname: Pathname): Promise<Named> {
-  const entry = await task.find(asFile(pathname), false);
-  const item = existing(entry);
-  if (pathname.file === '' && !isDirectory(item)) throw refusal('ENOTDIR');
-  if (asFile(pathname).file === '') throw refusal('EINVAL', 'give the directory by its own name');
-  return { parent: parentOf(entry), name: entry.name, item };
+export interface MoveReport {
+  /** Empty if the source is still there. */
+  readonly moved: { readonly from: string; readonly to: string }[];
+  readonly backups: string[];
+  readonly problems: Problem[];
 }
 
-/** The files, but not the directories, that a pattern matches. */
-async function filesMatching(task: Task, action: string, pattern: Pathname): Promise<Matches> {
-  const { matches, problems } = await glob(task, pattern, 'newest');
-  const files = matches.filter(({ item }) => !isDirectory(item));
-  if (files.length === 0 && problems.length === 0) throw noMatch(action, pattern);
-  return { matches: files, problems };
+export async function move(task: Task, from: Pathname, to: Pathname, { noClobber }: MoveOptions): Promise<MoveReport> {
+  try {
+    const { renamed, backups } = await renameFile(task, from, to, { exclusive: noClobber });
+    return { moved: renamed, backups, problems: [] };
+  } catch (error) {
+    if (noClobber && hasCode(error, 'EEXIST')) return { moved: [], backups: [], problems: [] };
+    if (!hasCode(error, 'EXDEV')) throw error;
+    return moveByCopying(task, from, to, noClobber);
+  }
 }
 
-/** A file that is renamed over another supersedes it, as new contents would. */
-export function renameFile(task: Task, from: Pathname, to: Pathname): Promise<Renamed> {
-  return task.attempt('rename', [from, to], async () => {
-    const file = await findNamed(task, from);
-    const target = isDirectory(file.item) ? asFile(to) : to;
-    if (target.file === '') throw refusal('EISDIR');
-    const entry = await task.find(target, false);
-    if (entry.item) sourceGuard([file])(entry.item);
-    const destiny = destinyOf(task, target, entry);
-    const supersedes = isRegular(file.item) ? entry.item || isUnderSct(target.directory) : isRegular(entry.item);
-    try {
-      if (isDirectory(file.item) && entry.item && !isDirectory(entry.item)) throw refusal('ENOTDIR');
-      if (file.parent.volume.host !== destiny.parent.volume.host) throw refusal('EXDEV');
-      if (!supersedes) await rename(file, destiny, task.request);
-      const name = supersedes ? await install(file, destiny) : destiny.name;
-      return {
-        from: formatPathname({ ...asFile(from), file: file.name }),
-        to: formatPathname({ ...target, file: name }),
-      };
-    } catch (error) {
-      throw hasCode(error, 'EXDEV') ? refusal('EXDEV', `${error.message}. Use Copy File, then Delete File`) : error;
-    }
-  });
-}
-
-/** Both pathnames are patterns. */
-export async function renameMatching(task: Task, from: Pathname, to: Pathname): Promise<Renamed[]> {
-  const source = literalPathname(from);
-  const one = async (): Promise<Matches> => {
-    const { item } = await task.attempt('rename', source, () => findNamed(task, source));
-    const match: Match = { pathname: source, matchedName: splitVersion(asFile(source)).base, item };
-    return { matches: [match], problems: [] };
+async function moveByCopying(task: Task, from: Pathname, to: Pathname, noClobber = false): Promise<MoveReport> {
+  await task.attempt('move', [from, to], () => checkTarget(task, from, to));
+  const options: CopyOptions = {
+    directoryMode: 0o700,
+    archive: true,
+    dereference: false,
+    force: true,
+    durable: true,
+    ifExists: noClobber ? 'skip' : undefined,
   };
-  const { matches, problems } = await (isWild(from) ? filesMatching(task, 'rename', from) : one());
-  const pairs = pairUp('rename', matches, from, await intoDirectory(task, 'rename to', to));
-  const checkOld = sourceGuard(pairs);
-  const batch = new Batch(problems);
-  const renamed: Renamed[] = [];
-  // Every target is checked before any source is touched.
-  await forEachAtOnce(pairs, ({ pathname, target }) =>
-    task.attempt('rename', [pathname, target], async () => {
-      const { item } = await task.find(target, false);
-      if (item) checkOld(item);
-    }),
+  const planned = await planExactly(task, from, to, options);
+  const plan = { ...planned, pairs: planned.pairs.map((pair) => ({ ...pair, follow: false })) };
+  const { report, batch } = await runCopy(task, plan, options);
+  const uncopied = plan.skipped.map(
+    (file) => explained(refusal('ENOTSUP', 'its type is unknown'), 'move', file) as FileError,
   );
-  const isNumbered = ({ target }: { target: Pathname }): boolean => splitNumber(target.file).version !== undefined;
-  for (const group of [pairs.filter(isNumbered), pairs.filter((pair) => !isNumbered(pair))]) {
-    await batch.each(group, async ({ pathname, target }) => {
-      renamed.push(await renameFile(task, pathname, target));
+  const problems = [...batch.problems, ...uncopied.map(problemOf)];
+  if (problems.length === 0 && report.unchanged.length === 0) {
+    await task.attempt('move', [from, to], async () => {
+      const { volume, handle } = directoryOf(await task.locate({ ...asFile(to), file: '' }, true));
+      await volume.syncDirectory?.(handle);
     });
-    task.generations.forget();
+    problems.push(...(await removeSources(task, plan)));
   }
-  batch.end('Renamed', renamed.length);
-  return renamed.sort((a, b) => (a.from < b.from ? -1 : 1));
+  const isMoved = problems.length === 0 && report.unchanged.length === 0;
+  const moved = isMoved ? [{ from: formatPathname(from), to: formatPathname(to) }] : [];
+  return { moved, backups: report.backups, problems };
 }
 
-/** Returns the pathname of what was deleted, with its version if it has one. */
-export function deleteFile(task: Task, pathname: Pathname): Promise<string> {
-  return task.attempt('delete', pathname, async () => {
-    if (isDirectory((await task.find(pathname, false)).item))
-      throw refusal('EISDIR', 'it is a directory. Use Delete Directory');
-    const file = await findNamed(task, pathname);
-    await removeFile(file, task.request);
-    return formatPathname({ ...pathname, file: file.name });
-  });
+/** Refuses what a rename would. */
+async function checkTarget(task: Task, from: Pathname, to: Pathname): Promise<void> {
+  const source = await findNamed(task, from);
+  const old = await findNamed(task, to).catch(ignoring('ENOENT'));
+  if (!old) return;
+  if (isDirectory(old.item) && !isDirectory(source.item)) throw refusal('EISDIR');
+  if (isDirectory(old.item) && (await list(old.item, false, task.request)).entries.length > 0)
+    throw refusal('ENOTEMPTY');
+  if (await isSameEntry(source, old)) throw sameFile();
 }
 
-export async function deleteMatching(task: Task, pattern: Pathname): Promise<string[]> {
-  if (!isWild(pattern)) return [await deleteFile(task, literalPathname(pattern))];
-  const { matches, problems } = await filesMatching(task, 'delete', pattern);
-  const batch = new Batch(problems);
-  const deleted: string[] = [];
-  await batch.each(matches, async ({ pathname }) => {
-    deleted.push(await deleteFile(task, pathname));
-  });
-  batch.end('Deleted', deleted.length);
-  return deleted.sort();
+/** Two servers may show one disk and give its files different attributes. A file made on one side shows that. */
+async function isSameEntry(a: Named, b: Named): Promise<boolean> {
+  if (a.name.toLowerCase() !== b.name.toLowerCase() || a.item.attributes.size !== b.item.attributes.size) return false;
+  const showsOnBoth = async (parent: Item, other: Item): Promise<boolean> => {
+    const probe = { parent, name: temporaryName() };
+    if (!(await createFile(probe, 0o600, UNINTERRUPTED).catch(ignoring('EACCES', 'EROFS', 'EPERM')))) return false;
+    return (await lookUp(other, probe.name, UNINTERRUPTED).finally(() => removeQuietly(probe))) !== undefined;
+  };
+  // Either server may answer from its cache.
+  return (await showsOnBoth(a.parent, b.parent)) || showsOnBoth(b.parent, a.parent);
 }
 
-export function deleteDirectory(task: Task, pathname: Pathname, recursive: boolean): Promise<void> {
-  return task.attempt('delete', pathname, async () => {
-    const directory = await findNamed(task, pathname);
-    if (!isDirectory(directory.item)) throw refusal('ENOTDIR');
-    if (recursive) await empty(task, pathname, directory.item, 0);
-    await removeDirectory(directory, task.request);
-  });
-}
-
-/** Goes by handles, and so crosses no link and none of the host's remote file systems. */
-async function empty(task: Task, pathname: Pathname, parent: Item, depth: number): Promise<void> {
-  if (depth > MAX_DEPTH) throw refusal('E2BIG', `directories nest more than ${MAX_DEPTH} deep`);
-  const { entries } = await list(parent, true, task.request);
-  const items = [...(await itemsOf(parent, entries, task.request))];
-  const removing = (name: string, work: (slot: Slot) => Promise<void>): Promise<void> =>
-    work({ parent, name }).catch((error) => {
-      throw hasCode(error, 'ESTALE') ? error : explained(error, 'delete', childOf(pathname, name));
+/** Removes just what was copied, so that a file that has come or changed since stays. */
+async function removeSources(task: Task, { top, pairs }: CopyPlan): Promise<Problem[]> {
+  const batch = new Batch();
+  const remove = ({ pathname, item }: Pair): Promise<void> =>
+    task.attempt('remove', pathname, async () => {
+      const file = await findNamed(task, pathname);
+      if (isDirectory(item)) return removeDirectory(file, task.request);
+      const facts = ['fileid', 'size', 'mtimeMs'] as const;
+      if (facts.some((fact) => file.item.attributes[fact] !== item.attributes[fact])) {
+        throw refusal('EBUSY', 'it changed while it was being copied');
+      }
+      await removeFile(file, task.request);
     });
-  const files = items.filter(([, item]) => !isDirectory(item));
-  await forEachAtOnce(files, ([name]) => removing(name, (slot) => removeFile(slot, task.request)));
-  for (const [name, item] of items.filter(([, each]) => isDirectory(each))) {
-    await removing(name, async (slot) => {
-      await empty(task, childOf(pathname, name), item, depth + 1);
-      await removeDirectory(slot, task.request);
-    });
-  }
+  await batch.each(
+    pairs.filter(({ item }) => !isDirectory(item)),
+    remove,
+  );
+  if (batch.problems.length > 0 || !top) return batch.problems;
+  const directories = [top, ...pairs.filter(({ item }) => isDirectory(item))];
+  for (const directory of directories.reverse()) await batch.each([directory], remove);
+  return batch.problems;
 }

@@ -1,85 +1,91 @@
-/** Direct access: files that stay open from one operation to the next. */
-import { randomUUID } from 'node:crypto';
+/** Direct access: a file that stays open from one operation to the next. */
 import type { Pathname } from '../../../pathname/index.js';
 import type { Task } from '../paths/task.js';
-import { openChannel } from '../volume/contents.js';
+import { Queues } from '../volume/concurrency.js';
+import { openChannel, readUpTo } from '../volume/contents.js';
+import { isSameFile, lookUp } from '../volume/directory.js';
 import { explained, ignoring, refusal } from '../volume/errors.js';
-import { bytesAt, readExtent, writeExtent } from '../volume/transfer.js';
-import type { Attributes, Channel, Item, Request, Volume } from '../volume/volume.js';
-import { TemporaryFile } from './temporary-file.js';
+import { removeQuietly, UNINTERRUPTED } from '../volume/free-name.js';
+import { bytesAt, writeExtent } from '../volume/transfer.js';
+import type { Attributes, Changes, Channel, Item, Request } from '../volume/volume.js';
+import { changeInSteps } from './change.js';
+import type { Opened, OpenMode } from './open.js';
 
-/** As in `node:fs`, except that what is written after `w` takes the file's place only when it is closed. */
-export type OpenFlags = 'r' | 'r+' | 'w' | 'w+' | 'wx' | 'wx+' | 'a' | 'a+';
+/** NFS has no append, so the appends of this thread to one file take turns to find its end and write there. */
+const appends = new Queues();
 
 export class OpenFile {
   readonly #pathname: Pathname;
-  readonly #flags: OpenFlags;
-  readonly #temporary: TemporaryFile | undefined;
-  #volume: Volume;
-  #channel: Channel;
-  /** As last seen. Undefined for a temporary file. */
-  #attributes: Attributes | undefined;
+  readonly #mode: OpenMode;
+  readonly #opened: Opened;
+  /** With its attributes as last seen. */
+  #item: Item;
+  /** Undefined for a directory. */
+  #channel: Channel | undefined;
+  /** What a temporary file has been given through this handle, and keeps when it takes its name. */
+  #given: Changes = {};
   /** A temporary file that a write has failed on is not whole, and never takes the file's place. */
   #isSpoiled = false;
 
-  static open(task: Task, pathname: Pathname, flags: OpenFlags, mode: number): Promise<OpenFile> {
-    return task.attempt('open', pathname, async () => {
-      if (flags.startsWith('w')) {
-        const temporary = await TemporaryFile.begin(task, pathname, {
-          mode,
-          follow: true,
-          exclusive: flags.includes('x'),
-        });
-        return new OpenFile(pathname, flags, temporary.channel, temporary);
-      }
-      if (flags.startsWith('a') && !(await task.find(pathname, true)).item) {
-        const temporary = await TemporaryFile.begin(task, pathname, { mode, follow: true, exclusive: true }).catch(
-          ignoring('EEXIST'),
-        );
-        await temporary?.complete(async () => undefined, task.request).catch(ignoring('EEXIST'));
-        task.generations.forget();
-      }
-      const item = await task.item(pathname);
-      return new OpenFile(
-        pathname,
-        flags,
-        await openChannel(item, flags === 'r' ? 'read' : 'write', task.request),
-        item,
-      );
-    });
-  }
-
-  private constructor(pathname: Pathname, flags: OpenFlags, channel: Channel, file: TemporaryFile | Item) {
+  constructor(pathname: Pathname, mode: OpenMode, opened: Opened) {
     this.#pathname = pathname;
-    this.#flags = flags;
-    this.#channel = channel;
-    this.#volume = file.volume;
-    this.#temporary = file instanceof TemporaryFile ? file : undefined;
-    this.#attributes = file instanceof TemporaryFile ? undefined : file.attributes;
+    this.#mode = mode;
+    this.#opened = opened;
+    this.#item = opened.item;
+    this.#channel = opened.channel;
   }
 
   read(task: Task, position: number, length: number): Promise<Uint8Array> {
     return this.#attempt(task, 'read', async () => {
-      if (!/[r+]/.test(this.#flags)) throw refusal('EBADF', 'it is not open for reading');
-      const known = this.#attributes?.size ?? 0;
+      if (!this.#mode.read) throw refusal('EBADF', 'it is not open for reading');
+      const channel = this.#contents();
+      const known = this.#item.attributes.size;
       const size = position + length <= known ? known : (await this.#refresh(task.request)).size;
-      // One call is made even at the stated end: a file of /proc states a size of zero.
-      const count = Math.min(length, size > position ? size - position : this.#channel.readSize);
-      return readExtent(this.#channel, { position, count }, task.request);
+      return readUpTo(channel, { position, count: length }, size, task.request);
     });
   }
 
-  /** A file that is open for appending takes the bytes at its end, whatever the position. */
-  write(task: Task, position: number, bytes: Uint8Array): Promise<void> {
-    return this.#change(task, 'write', async () => {
-      const start = this.#flags.startsWith('a') ? (await this.#refresh(task.request)).size : position;
-      this.#volume.checkSize(start + bytes.length);
-      await writeExtent(this.#channel, bytesAt(start, bytes), { position: start, count: bytes.length }, task.request);
-    });
+  /** A file that is open for appending takes the bytes at its end, whatever the position. Returns where they end. */
+  write(task: Task, position: number, bytes: Uint8Array): Promise<number> {
+    const writeAt = async (start: number): Promise<number> => {
+      this.#item.volume.checkSize(start + bytes.length);
+      await writeExtent(
+        this.#contents(),
+        bytesAt(start, bytes),
+        { position: start, count: bytes.length },
+        task.request,
+      );
+      if (bytes.length > 0) this.#given = { ...this.#given, mtimeMs: undefined };
+      return start + bytes.length;
+    };
+    const append = async (): Promise<number> => writeAt((await this.#refresh(task.request)).size);
+    return this.#changeContents(task, 'write', 'EBADF', () =>
+      this.#mode.append ? appends.run(String(this.#item.attributes.fileid), append) : writeAt(position),
+    );
   }
 
   truncate(task: Task, size: number): Promise<void> {
-    return this.#change(task, 'truncate', () => this.#channel.truncate(size, task.request));
+    return this.#changeContents(task, 'truncate', 'EINVAL', () => this.#contents().truncate(size, task.request));
+  }
+
+  change(task: Task, changes: Changes): Promise<void> {
+    return this.#attempt(task, 'change', async () => {
+      const { volume, handle } = this.#item;
+      await changeInSteps(
+        changes,
+        (step) => this.#channel?.setattr?.(step, task.request) ?? volume.setattr(handle, step, task.request),
+      );
+      const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+      this.#given = { ...this.#given, ...Object.fromEntries(given) };
+    });
+  }
+
+  /** Each write to another host was on its disk when it returned. */
+  sync(task: Task): Promise<void> {
+    return this.#attempt(task, 'sync', async () => {
+      const { volume, handle } = this.#item;
+      if (volume.syncDirectory) await (this.#channel?.commit(task.request) ?? volume.syncDirectory(handle));
+    });
   }
 
   attributes(task: Task): Promise<Attributes> {
@@ -87,30 +93,42 @@ export class OpenFile {
   }
 
   async close(request: Request): Promise<void> {
+    const { temporary } = this.#opened;
+    if (!temporary) return this.#channel?.close();
     const checkWhole = async (): Promise<void> => {
       if (this.#isSpoiled) throw refusal('EIO', 'an earlier write failed, so the file is left as it was');
     };
-    if (!this.#temporary) return this.#channel.close();
-    await this.#temporary.complete(checkWhole, request).catch((error) => {
+    await temporary.complete(checkWhole, request, this.#given).catch((error) => {
       throw explained(error, 'write', this.#pathname);
     });
   }
 
   async discard(): Promise<void> {
-    await (this.#temporary ? this.#temporary.discard() : this.#channel.close());
+    const { temporary, claimed } = this.#opened;
+    if (temporary) return temporary.discard();
+    this.#channel?.close();
+    const there = claimed && (await lookUp(claimed.parent, claimed.name, UNINTERRUPTED).catch(() => undefined));
+    if (claimed && isSameFile(there, this.#item)) await removeQuietly(claimed);
+  }
+
+  #contents(): Channel {
+    if (!this.#channel) throw refusal('EISDIR');
+    return this.#channel;
   }
 
   async #refresh(request: Request): Promise<Attributes> {
-    const attributes = await this.#channel.attributes(request);
-    if (!this.#temporary) this.#attributes = attributes;
+    const { volume, handle } = this.#item;
+    const attributes = await (this.#channel?.attributes(request) ?? volume.getattr(handle, request));
+    this.#item = { volume, handle, attributes };
     return attributes;
   }
 
-  async #change(task: Task, action: string, work: () => Promise<void>): Promise<void> {
+  /** `readOnlyCode` is what UNIX says to this change of a file that is open only for reading. */
+  async #changeContents<T>(task: Task, action: string, readOnlyCode: string, work: () => Promise<T>): Promise<T> {
     try {
-      await this.#attempt(task, action, async () => {
-        if (this.#flags === 'r') throw refusal('EBADF', 'it is not open for writing');
-        await work();
+      return await this.#attempt(task, action, async () => {
+        if (!this.#mode.write) throw refusal(readOnlyCode, 'it is not open for writing');
+        return work();
       });
     } catch (error) {
       this.#isSpoiled = true;
@@ -127,41 +145,14 @@ export class OpenFile {
 
   /** Some servers give out new handles when they restart. But another file by the same name will not do. */
   async #reopen(task: Task): Promise<void> {
-    const item = this.#attributes && (await task.item(this.#pathname).catch(ignoring('ENOENT')));
+    const item = this.#opened.temporary ? undefined : await task.item(this.#pathname).catch(ignoring('ENOENT'));
     const facts = ['fileid', 'size', 'mtimeMs'] as const;
-    if (!item || facts.some((fact) => item.attributes[fact] !== this.#attributes?.[fact])) {
+    if (!item || facts.some((fact) => item.attributes[fact] !== this.#item.attributes[fact])) {
       throw refusal('ESTALE', 'it was deleted or replaced while it was open (stale handle)');
     }
-    const channel = await openChannel(item, this.#flags === 'r' ? 'read' : 'write', task.request);
-    this.#channel.close();
+    const channel = this.#channel && (await openChannel(item, this.#mode.write ? 'write' : 'read', task.request));
+    this.#channel?.close();
     this.#channel = channel;
-    this.#volume = item.volume;
-  }
-}
-
-export class OpenFiles {
-  readonly #files = new Map<string, OpenFile>();
-
-  /** The id is random, so that one from before a restart of the thread names no other file. */
-  add(file: OpenFile): string {
-    const id = randomUUID();
-    this.#files.set(id, file);
-    return id;
-  }
-
-  get(id: string): OpenFile {
-    const file = this.#files.get(id);
-    if (!file) throw refusal('EBADF', 'The file is closed.');
-    return file;
-  }
-
-  take(id: string): OpenFile {
-    const file = this.get(id);
-    this.#files.delete(id);
-    return file;
-  }
-
-  async discardAll(): Promise<void> {
-    await Promise.allSettled([...this.#files.keys()].map((id) => this.take(id).discard()));
+    this.#item = item;
   }
 }

@@ -1,6 +1,6 @@
 /** Everything that the file API asks of the client. Each operation is one message, however much work it is. */
 import { transfer } from 'comlink';
-import { asFile, type Pathname } from '../../../pathname/index.js';
+import { asFile, type Pathname, type UrlOptions } from '../../../pathname/index.js';
 import type { ExportEntry } from '../../protocol/index.js';
 import type { Task } from '../paths/task.js';
 import { parentOf } from '../paths/walker.js';
@@ -9,12 +9,25 @@ import { createHardLink, createSymlink, type Slot } from '../volume/directory.js
 import { refusal } from '../volume/errors.js';
 import { bytesAt, writeExtent } from '../volume/transfer.js';
 import type { Attributes, Changes, DiskUsage } from '../volume/volume.js';
+import { change } from './change.js';
 import { checkHost } from './check.js';
-import { copy, copyFile } from './copy.js';
-import { completions, describe, describeDirectory, describeMatches, linkTarget, namesIn } from './inquiries.js';
+import { copy, copyExactly, copyFile } from './copy.js';
+import { deleteEmptyDirectory, deleteFile, deleteFiles, deleteTree, planDeletion } from './delete.js';
+import {
+  checkAccess,
+  completions,
+  describe,
+  describeDirectory,
+  describeMatches,
+  linkTarget,
+  namesIn,
+  realPath,
+} from './inquiries.js';
 import { makeDirectories, makeDirectory } from './make-directory.js';
-import { deleteDirectory, deleteFile, deleteMatching, renameFile, renameMatching } from './move.js';
-import { OpenFile, type OpenFiles, type OpenFlags } from './open-file.js';
+import { move } from './move.js';
+import type { OpenMode } from './open.js';
+import type { OpenFiles } from './open-files.js';
+import { renameFile, renameMatching } from './rename.js';
 import { TemporaryFile } from './temporary-file.js';
 
 const MAX_WHOLE_FILE_BYTES = 2 ** 31;
@@ -27,6 +40,7 @@ function handOver(bytes: Uint8Array): Uint8Array {
 async function freeSlot(task: Task, pathname: Pathname): Promise<Slot> {
   const entry = await task.locate(asFile(pathname), false);
   if (entry.item) throw refusal('EEXIST');
+  if (pathname.file === '') throw refusal('ENOENT');
   return { parent: parentOf(entry), name: entry.name };
 }
 
@@ -47,10 +61,12 @@ function writeFile(task: Task, pathname: Pathname, bytes: Uint8Array, mode: numb
   });
 }
 
-/** Returns whether the directory was missing. */
-function createDirectory(task: Task, pathname: Pathname, mode: number, recursive: boolean): Promise<boolean> {
+/** Returns how many directories it made. With `aboveMode`, it makes those above too, and may make none. */
+function createDirectory(task: Task, pathname: Pathname, mode: number, aboveMode?: number): Promise<number> {
   return task.attempt('create', pathname, () =>
-    recursive ? makeDirectories(task, pathname, mode) : makeDirectory(task, pathname, mode).then(() => true),
+    aboveMode === undefined
+      ? makeDirectory(task, pathname, mode).then(() => 1)
+      : makeDirectories(task, pathname, mode, aboveMode),
   );
 }
 
@@ -66,17 +82,6 @@ function link(task: Task, file: Pathname, pathname: Pathname): Promise<void> {
   );
 }
 
-/** In steps, since a change of owner clears the set-id bits, and a change of length sets the date. */
-function change(task: Task, pathname: Pathname, { size, uid, gid, ...rest }: Changes): Promise<void> {
-  return task.attempt('change', pathname, async () => {
-    const { volume, handle, attributes } = await task.item(pathname);
-    if (size !== undefined && attributes.type === 'directory') throw refusal('EISDIR');
-    for (const step of [{ size }, { uid, gid }, rest]) {
-      if (Object.values(step).some((value) => value !== undefined)) await volume.setattr(handle, step, task.request);
-    }
-  });
-}
-
 function diskUsage(task: Task, pathname: Pathname): Promise<DiskUsage> {
   return task.attempt('measure the disk of', pathname, async () => {
     const { volume, handle } = await task.item(pathname);
@@ -84,8 +89,8 @@ function diskUsage(task: Task, pathname: Pathname): Promise<DiskUsage> {
   });
 }
 
-function exportsOf(task: Task, host: string): Promise<ExportEntry[]> {
-  return task.attempt('list the exports of', { host: host.toUpperCase(), directory: [], file: '' }, async () => {
+function exportsOf(task: Task, host: string, url?: UrlOptions): Promise<ExportEntry[]> {
+  return task.attempt('list the exports of', { host: host.toUpperCase(), url, directory: [], file: '' }, async () => {
     const { exports } = task.layout().servers.get(host);
     exports.forget();
     return exports.get(task.request);
@@ -95,14 +100,17 @@ function exportsOf(task: Task, host: string): Promise<ExportEntry[]> {
 export function operationsOn(files: OpenFiles) {
   return {
     change,
+    checkAccess,
     checkHost,
     completions,
     copy,
+    copyExactly,
     copyFile,
     createDirectory,
-    deleteDirectory,
+    deleteEmptyDirectory,
     deleteFile,
-    deleteMatching,
+    deleteFiles,
+    deleteTree,
     describe,
     describeDirectory,
     describeMatches,
@@ -110,19 +118,24 @@ export function operationsOn(files: OpenFiles) {
     exportsOf,
     link,
     linkTarget,
+    move,
     namesIn,
+    planDeletion,
     readFile,
+    realPath,
     renameFile,
     renameMatching,
     symlink,
     writeFile,
-    open: async (task: Task, pathname: Pathname, flags: OpenFlags, mode: number): Promise<string> =>
-      files.add(await OpenFile.open(task, pathname, flags, mode)),
+    open: (task: Task, pathname: Pathname, mode: OpenMode, permissions: number): Promise<string> =>
+      files.open(task, pathname, mode, permissions),
     read: async (task: Task, id: string, position: number, length: number): Promise<Uint8Array> =>
       handOver(await files.get(id).read(task, position, length)),
-    write: (task: Task, id: string, position: number, bytes: Uint8Array): Promise<void> =>
+    write: (task: Task, id: string, position: number, bytes: Uint8Array): Promise<number> =>
       files.get(id).write(task, position, bytes),
     truncate: (task: Task, id: string, size: number): Promise<void> => files.get(id).truncate(task, size),
+    changeOpen: (task: Task, id: string, changes: Changes): Promise<void> => files.get(id).change(task, changes),
+    sync: (task: Task, id: string): Promise<void> => files.get(id).sync(task),
     attributes: (task: Task, id: string): Promise<Attributes> => files.get(id).attributes(task),
     close: (task: Task, id: string): Promise<void> => files.take(id).close(task.request),
     discard: (_task: Task, id: string): Promise<void> => files.take(id).discard(),

@@ -1,40 +1,47 @@
 /** New contents for a file. They lie under a temporary name until they are whole and on disk. */
-import { randomUUID } from 'node:crypto';
-import { isUnderSct, type Pathname, splitNumber } from '../../../pathname/index.js';
+import { type Pathname, splitNumber } from '../../../pathname/index.js';
 import type { Task } from '../paths/task.js';
 import { type Entry, parentOf } from '../paths/walker.js';
 import { checkOrdinary } from '../volume/contents.js';
-import { createFile, removeFile, type Slot } from '../volume/directory.js';
-import { hasCode, ignoring, refusal } from '../volume/errors.js';
-import { type Destiny, install, type Named } from '../volume/supersede.js';
-import type { Attributes, Changes, Channel, Item, Request, Volume } from '../volume/volume.js';
+import { createFile, type Named } from '../volume/directory.js';
+import { hasCode, refusal } from '../volume/errors.js';
+import { removeQuietly, temporaryName, UNINTERRUPTED } from '../volume/free-name.js';
+import { type Installed, install, type Target } from '../volume/supersede.js';
+import type { Channel, Item, Request } from '../volume/volume.js';
+import { type Dates, giveProperties, type Ownership } from './give-properties.js';
+import { Checkpoint, findPartialCopy, labelOf } from './partial-copy.js';
 import { checkMayWrite } from './write-permission.js';
 
-const CLEANUP: Request = { timeout: 5000 };
-const OWNER_READ_WRITE = 0o600;
-const SET_UID = 0o4000;
-const SET_GID = 0o2000;
+export const OWNER_READ_WRITE = 0o600;
 
 export interface TemporaryFileOptions {
   /** For a new file. One that supersedes another keeps that one's mode. */
   readonly mode: number;
+  /** What the file is given in place of `mode`, and of what the old file had. */
+  readonly ownership?: Ownership | undefined;
   /** Whether a symbolic link at the pathname is written through, or replaced. */
   readonly follow: boolean;
   readonly exclusive?: boolean | undefined;
+  /** Replaces even a file that the user may not write. */
+  readonly force?: boolean | undefined;
+  /** Syncs even a new file of this machine. */
+  readonly durable?: boolean | undefined;
   /** The length, where it is known. */
   readonly size?: number;
-  /** May throw, to keep the file that is there. */
-  readonly checkOld?: (old: Item) => void;
+  /** May throw, to keep the file or link that is there. */
+  readonly checkOld?: (old: Item) => void | Promise<void>;
+  /** For a copy that keeps checkpoints: the source's fingerprint, and whether to continue an earlier copy. */
+  readonly resumable?: { readonly source: string; readonly resume: boolean } | undefined;
 }
 
 /** Where a file that is given this pathname goes. `entry` is what `Task.find` made of the pathname. */
-export function destinyOf(task: Task, pathname: Pathname, entry: Entry, exclusive = false): Destiny {
+export function targetOf(task: Task, pathname: Pathname, entry: Entry, exclusive = false): Target {
   const parent = parentOf(entry);
   const { isLinked, realPath } = entry;
   // A file behind a link keeps its name, or the link would dangle. If it is a version, it is not overwritten.
   const isVersioned = isLinked
-    ? isUnderSct(realPath.slice(0, -1)) && splitNumber(entry.name).version !== undefined
-    : isUnderSct(pathname.directory);
+    ? task.isVersioned(realPath.slice(0, -1)) && splitNumber(entry.name).version !== undefined
+    : task.isVersioned(pathname.directory);
   return {
     parent,
     name: isVersioned && !isLinked ? pathname.file : entry.name,
@@ -46,103 +53,119 @@ export function destinyOf(task: Task, pathname: Pathname, entry: Entry, exclusiv
   };
 }
 
-export class TemporaryFile {
+/** Looks at the pathname, and throws what would keep a new file from taking it. `old` is what it would supersede. */
+export async function findTarget(
+  task: Task,
+  pathname: Pathname,
+  options: Pick<TemporaryFileOptions, 'follow' | 'exclusive' | 'checkOld'>,
+): Promise<{ target: Target; old: Item | undefined }> {
+  if (pathname.file === '') throw refusal('EISDIR', 'it names a directory, not a file');
+  const entry = await task.find(pathname, options.follow && !options.exclusive).catch((error) => {
+    throw hasCode(error, 'ENOENT')
+      ? refusal('ENOENT', `the directory for it cannot be found: ${error.message}`)
+      : error;
+  });
+  if (entry.item && options.exclusive) throw refusal('EEXIST');
+  const old = entry.item?.attributes.type === 'symlink' ? undefined : entry.item;
+  if (old) checkOrdinary(old);
+  if (entry.item) await options.checkOld?.(entry.item);
+  return { target: targetOf(task, pathname, entry, options.exclusive), old };
+}
+
+interface Parts {
+  readonly file: Named;
   readonly channel: Channel;
-  readonly volume: Volume;
-  readonly #file: Named;
-  readonly #destiny: Destiny;
-  readonly #mode: number;
-  readonly #old: Attributes | undefined;
+  readonly target: Target;
+  readonly ownership: Ownership;
+  readonly checkpoint: Checkpoint | undefined;
+  /** A failure leaves the file for a later copy to continue. */
+  readonly isKept: boolean;
+}
+
+export class TemporaryFile {
+  readonly item: Item;
+  readonly channel: Channel;
+  readonly checkpoint: Checkpoint | undefined;
+  readonly #parts: Parts;
   #isOpen = true;
 
   static async begin(task: Task, pathname: Pathname, options: TemporaryFileOptions): Promise<TemporaryFile> {
-    if (pathname.file === '') throw refusal('EISDIR', 'it names a directory, not a file');
-    const entry = await task.find(pathname, options.follow).catch((error) => {
-      throw hasCode(error, 'ENOENT')
-        ? refusal('ENOENT', `the directory for it cannot be found: ${error.message}`)
-        : error;
-    });
-    if (entry.item && options.exclusive) throw refusal('EEXIST');
-    const old = entry.item?.attributes.type === 'symlink' ? undefined : entry.item;
-    if (old) checkOrdinary(old);
-    if (old) options.checkOld?.(old);
-    const destiny = destinyOf(task, pathname, entry, options.exclusive);
-    const { parent } = destiny;
-    parent.volume.checkSize(options.size ?? 0);
-
-    const slot = { parent, name: `.lispm-${randomUUID()}.tmp` };
-    const mode = old ? OWNER_READ_WRITE : options.mode | OWNER_READ_WRITE;
-    task.request.signal?.throwIfAborted();
-    // Without the signal, so that there is never a file that we do not know of.
-    const item = await createFile(slot, mode, {}).catch((error) => {
-      const isShut = old && hasCode(error, 'EACCES');
-      throw isShut
-        ? refusal('EACCES', `${error.message} in its directory, where the new contents are written first`)
-        : error;
-    });
+    const { request } = task;
+    const { resumable } = options;
+    const { target, old } = await findTarget(task, pathname, options);
+    const { volume } = target.parent;
+    volume.checkSize(options.size ?? 0);
+    const label = resumable ? labelOf(target.name) : '';
+    const isPrivate = old !== undefined || options.ownership !== undefined;
+    request.signal?.throwIfAborted();
+    const fresh = await create(target, label, OWNER_READ_WRITE | (isPrivate ? 0 : options.mode), old !== undefined);
     try {
-      if (old) await checkMayWrite(task, old, item.attributes, destiny.isVersioned);
-      const channel = await parent.volume.open(item, old ? 'write' : 'scratch', task.request);
-      return new TemporaryFile({ ...slot, item }, channel, destiny, options.mode, old?.attributes);
+      if (old && !options.force) await checkMayWrite(task, old, fresh.item.attributes, target.isVersioned);
+      const partial = resumable?.resume ? await findPartialCopy(fresh, label, resumable.source, request) : undefined;
+      if (partial) await removeQuietly(fresh);
+      const file = partial?.file ?? fresh;
+      return new TemporaryFile({
+        file,
+        channel: await volume.open(file.item, old || options.durable ? 'write' : 'scratch', request),
+        target,
+        ownership: options.ownership ?? old?.attributes ?? { mode: options.mode },
+        checkpoint: partial?.checkpoint ?? (resumable && new Checkpoint(file, resumable.source)),
+        isKept: resumable?.resume ?? false,
+      });
     } catch (error) {
-      await removeQuietly(slot);
+      await removeQuietly(fresh);
       throw error;
     }
   }
 
-  private constructor(file: Named, channel: Channel, destiny: Destiny, mode: number, old: Attributes | undefined) {
-    this.channel = channel;
-    this.volume = file.item.volume;
-    this.#file = file;
-    this.#destiny = destiny;
-    this.#mode = mode;
-    this.#old = old;
+  private constructor(parts: Parts) {
+    this.item = parts.file.item;
+    this.channel = parts.channel;
+    this.checkpoint = parts.checkpoint;
+    this.#parts = parts;
   }
 
-  /** Runs `fill`, then puts the file in its place and returns its name. After a failure nothing is left of it. */
-  async complete(fill: () => Promise<void>, request: Request, dates: Changes = {}): Promise<string> {
+  /** Runs `fill`, then puts the file in its place. After a failure nothing is left of it. */
+  async complete(
+    fill: () => Promise<unknown>,
+    request: Request,
+    wanted: Dates & Partial<Ownership> = {},
+  ): Promise<Installed> {
+    const { file, target, ownership } = this.#parts;
     try {
       await fill();
       this.#close();
-      await this.#dress(dates, request);
+      const { mode, uid, gid } = ownership;
+      await giveProperties(file.item, { mode, uid, gid, ...wanted }, request);
       request.signal?.throwIfAborted();
-      return await install(this.#file, this.#destiny);
+      const installed = await install(file, target);
+      await this.checkpoint?.remove();
+      return installed;
     } catch (error) {
-      await this.discard();
+      if (this.#parts.isKept && this.checkpoint?.done) this.#close();
+      else await this.discard();
       throw error;
     }
   }
 
   async discard(): Promise<void> {
     this.#close();
-    await removeQuietly(this.#file);
+    await Promise.all([removeQuietly(this.#parts.file), this.checkpoint?.remove()]);
   }
 
   #close(): void {
     if (this.#isOpen) this.channel.close();
     this.#isOpen = false;
   }
-
-  /** Gives the file its mode and dates, and where the user may, the owner and group of the one that it supersedes. */
-  async #dress(dates: Changes, request: Request): Promise<void> {
-    const { volume, handle, attributes } = this.#file.item;
-    const give = (changes: Changes): Promise<boolean> =>
-      volume.setattr(handle, changes, request).then(
-        () => true,
-        (error) => (hasCode(error, 'EPERM', 'EACCES', 'EINVAL', 'ENOTSUP') ? false : Promise.reject(error)),
-      );
-    const { uid = attributes.uid, gid = attributes.gid, mode = this.#mode } = this.#old ?? {};
-    const keptGroup = gid === attributes.gid || (await give({ gid }));
-    const keptOwner = uid === attributes.uid || (await give({ uid }));
-    // These bits must not come to grant the rights of another user or group than they did.
-    const safeMode = mode & ~(keptOwner ? 0 : SET_UID) & ~(keptGroup ? 0 : SET_GID);
-    if (safeMode === attributes.mode && dates.mtimeMs === undefined) return;
-    // A file system such as FAT has no modes to give.
-    await volume.setattr(handle, { ...dates, mode: safeMode }, request).catch(ignoring('EPERM', 'ENOTSUP'));
-  }
 }
 
-/** The failure that led here is the one to report. */
-function removeQuietly(slot: Slot): Promise<void> {
-  return removeFile(slot, CLEANUP).catch(() => undefined);
+/** It is not interrupted, so that there is never a file that we do not know of. */
+async function create({ parent }: Target, label: string, mode: number, supersedes: boolean): Promise<Named> {
+  const slot = { parent, name: temporaryName(label) };
+  try {
+    return { ...slot, item: await createFile(slot, mode, UNINTERRUPTED), isOurs: true };
+  } catch (error) {
+    if (!supersedes || !hasCode(error, 'EACCES')) throw error;
+    throw refusal('EACCES', `${error.message} in its directory, where the new contents are written first`);
+  }
 }

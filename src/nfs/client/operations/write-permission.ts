@@ -1,9 +1,9 @@
 /** Whether a file may be superseded. Its directory would let us rename over it, but its mode says who may change it. */
 
 import type { Task } from '../paths/task.js';
-import { abortable } from '../volume/concurrency.js';
 import { refusal } from '../volume/errors.js';
-import type { Attributes, Item } from '../volume/volume.js';
+import { modeAllows } from '../volume/rights.js';
+import { type Attributes, type Item, RIGHTS } from '../volume/volume.js';
 
 const OWNER_WRITE = 0o200;
 const GROUP_WRITE = 0o020;
@@ -26,10 +26,11 @@ export async function checkMayWrite(task: Task, old: Item, ours: Attributes, isV
   }
 }
 
-async function mayWriteAnothers(task: Task, { volume, handle, attributes }: Item, ours: Attributes): Promise<boolean> {
-  if (volume.mayWrite) return volume.mayWrite(handle, task.request);
-  const { uid, gid, gids } = await abortable(task.layout().network.names.credential(volume.host), task.request.signal);
+async function mayWriteAnothers({ request }: Task, old: Item, ours: Attributes): Promise<boolean> {
+  const { volume } = old;
+  if (volume.allows) return volume.allows(old, RIGHTS.write, request);
+  const claimed = await volume.credential?.(request);
   // A server that maps our uid to another maps our groups too.
-  const groups = uid === ours.uid ? [gid, ...gids] : [ours.gid];
-  return (attributes.mode & (groups.includes(attributes.gid) ? GROUP_WRITE : OTHERS_WRITE)) !== 0;
+  const caller = claimed?.uid === ours.uid ? claimed : { uid: ours.uid, gid: ours.gid, gids: [] };
+  return modeAllows(old.attributes, RIGHTS.write, caller);
 }

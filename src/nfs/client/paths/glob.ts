@@ -2,7 +2,6 @@
 import {
   childOf,
   fixedPart,
-  isUnderSct,
   literalPathname,
   matchName,
   numbered,
@@ -44,8 +43,11 @@ interface Visit {
   readonly states: readonly number[];
 }
 
-export function glob(task: Task, pattern: Pathname, versions: Versions): Promise<Matches> {
-  return new Search(task, pattern, versions).run();
+/** Whether a file or directory is to be looked at. */
+export type Filter = (pathname: Pathname) => boolean;
+
+export function glob(task: Task, pattern: Pathname, versions: Versions, admits: Filter = () => true): Promise<Matches> {
+  return new Search(task, pattern, versions, admits).run();
 }
 
 /** A pattern's directories before the first wild one. */
@@ -57,14 +59,16 @@ class Search {
   readonly #task: Task;
   readonly #pattern: Pathname;
   readonly #versions: Versions;
+  readonly #admits: Filter;
   readonly #components: readonly string[];
   readonly #found: Matches = { matches: [], problems: [] };
   #visited = 0;
 
-  constructor(task: Task, pattern: Pathname, versions: Versions) {
+  constructor(task: Task, pattern: Pathname, versions: Versions, admits: Filter) {
     this.#task = task;
     this.#pattern = pattern;
     this.#versions = versions;
+    this.#admits = admits;
     this.#components = pattern.directory.slice(baseOf(pattern).directory.length);
   }
 
@@ -120,8 +124,10 @@ class Search {
         this.#noting(explained(fault, 'list all of', directory));
       }
       const names = states.includes(this.#components.length) ? entries.map(({ name }) => name) : [];
-      const matched = this.#matchFiles(names, isUnderSct(directory.directory));
-      const wanted = entries.filter(({ name }) => matched.has(name) || this.#statesAfter(states, name).length > 0);
+      const matched = this.#matchFiles(names, task.isVersioned(directory.directory));
+      const wanted = entries
+        .filter(({ name }) => matched.has(name) || this.#statesAfter(states, name).length > 0)
+        .filter(({ name }) => this.#admits(childOf(directory, name)));
       const onFailure = (error: unknown, name: string): unknown =>
         hasCode(error, 'ESTALE')
           ? Promise.reject(error)

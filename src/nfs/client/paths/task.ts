@@ -18,22 +18,40 @@ import { PROGRESS } from '../volume/progress.js';
 import type { Item, Request } from '../volume/volume.js';
 import { HostTree } from './host-tree.js';
 import type { Layout } from './layout.js';
-import { type Entry, existing, type Tree, Walker } from './walker.js';
+import { type Entry, existing, subtree, type Tree, Walker } from './walker.js';
 
 const RETENTION = 'NFS-GENERATION-RETENTION-COUNT';
+
+/**
+ * What becomes of a file that is replaced. `genera` keeps as many backups as the host's property says, and gives
+ * versions under `.sct`. The other two know no versions: `none` keeps nothing, and `always` keeps every backup.
+ */
+export type Backups = 'genera' | 'none' | 'always';
+
+export interface TaskOptions {
+  /** Shared memory in which the operation counts bytes. */
+  readonly progress?: Float64Array | undefined;
+  readonly backups?: Backups | undefined;
+}
 
 export class Task {
   readonly request: Request;
   readonly progress: Float64Array;
+  readonly backups: Backups;
   readonly generations = new Generations();
   /** Throws where there is no network. */
   readonly layout: () => Layout;
   readonly #walkers = new Map<string, Walker>();
 
-  constructor(layout: () => Layout, request: Request, progress: Float64Array = new Float64Array(2)) {
+  constructor(
+    layout: () => Layout,
+    request: Request,
+    { progress = new Float64Array(2), backups = 'genera' }: TaskOptions = {},
+  ) {
     this.layout = layout;
     this.request = request;
     this.progress = progress;
+    this.backups = backups;
   }
 
   /** Does one piece of work, once more from the start if a handle was stale. Its error says what failed. */
@@ -56,7 +74,7 @@ export class Task {
   /** The entry with just this name. A pathname that ends in a slash must not name anything but a directory. */
   async locate(pathname: Pathname, follow: boolean): Promise<Entry> {
     const names = [...(await this.#homeOf(pathname)), ...namesOf(pathname)];
-    const entry = await this.#walker(pathname.host).locate(names, follow || pathname.file === '');
+    const entry = await this.#walk(pathname, names, follow || pathname.file === '');
     if (pathname.file === '' && entry.item && entry.item.attributes.type !== 'directory') throw refusal('ENOTDIR');
     return entry;
   }
@@ -65,7 +83,7 @@ export class Task {
   async find(pathname: Pathname, follow: boolean): Promise<Entry> {
     const entry = await this.locate(pathname, follow);
     const { parent, name, item } = entry;
-    if (item || !parent || entry.isLinked || !meansNewest(pathname)) return entry;
+    if (item || !parent || entry.isLinked || !this.#meansNewest(pathname)) return entry;
     const newest = (await this.generations.numbersOf({ parent, name }, this.request)).at(-1);
     return newest === undefined ? entry : this.locate({ ...pathname, file: numbered(name, newest) }, follow);
   }
@@ -77,8 +95,14 @@ export class Task {
     return entry.parent ? item : { ...item, attributes: await item.volume.getattr(item.handle, this.request) };
   }
 
+  /** Whether the files of this directory have versions. */
+  isVersioned(directory: readonly string[]): boolean {
+    return this.backups === 'genera' && isUnderSct(directory);
+  }
+
   /** How many older versions stay in a directory. Undefined where there are none to keep or delete: on `local:`, outside `.sct`. */
   retention({ volume }: Item, isVersioned: boolean): number | undefined {
+    if (this.backups !== 'genera') return this.backups === 'always' ? Number.POSITIVE_INFINITY : undefined;
     if (volume === localVolume) return isVersioned ? USER_PROPERTIES[RETENTION].default : undefined;
     return this.layout().network.settings().property(volume.host, RETENTION);
   }
@@ -87,13 +111,31 @@ export class Task {
     this.progress[PROGRESS[which]] = (this.progress[PROGRESS[which]] ?? 0) + bytes;
   }
 
-  #walker(host: string): Walker {
-    const walker = this.#walkers.get(host) ?? new Walker(this.#tree(host), this.request);
-    this.#walkers.set(host, walker);
+  #meansNewest(pathname: Pathname): boolean {
+    return pathname.file !== '' && this.isVersioned(pathname.directory) && splitVersion(pathname).version === undefined;
+  }
+
+  async #walk(pathname: Pathname, names: readonly string[], follow: boolean): Promise<Entry> {
+    const { host, url } = pathname;
+    const server = JSON.stringify([host, url]);
+    const whole = this.#walker(server, () => this.#tree(pathname));
+    if (pathname.rootDepth === undefined) return whole.locate(names, follow);
+    const rootDepth = names.length - namesOf(pathname).length + pathname.rootDepth;
+    const rootNames = names.slice(0, rootDepth);
+    const root = await whole.locate(rootNames, true);
+    // Without its parent, a root can be neither removed nor renamed.
+    if (names.length <= rootDepth) return root.item ? { ...root, parent: undefined, realPath: [] } : root;
+    const below = this.#walker([server, ...rootNames].join('/'), () => subtree(whole.tree, root));
+    return below.locate(names.slice(rootDepth), follow);
+  }
+
+  #walker(key: string, tree: () => Tree): Walker {
+    const walker = this.#walkers.get(key) ?? new Walker(tree(), this.request);
+    this.#walkers.set(key, walker);
     return walker;
   }
 
-  #tree(host: string): Tree {
+  #tree({ host }: Pathname): Tree {
     if (host !== LOCAL_HOST) return new HostTree(this.layout(), host, this.request);
     const root = localVolume.getattr('/', {}).then((attributes) => ({ volume: localVolume, handle: '/', attributes }));
     return { anchor: async () => ({ item: await root, depth: 0 }) };
@@ -108,8 +150,4 @@ export class Task {
     if (home === '' || home === userInfo().username) return splitPath(homedir());
     throw refusal('ENOENT', 'on local: only your own home directory can be written with ~');
   }
-}
-
-function meansNewest(pathname: Pathname): boolean {
-  return pathname.file !== '' && isUnderSct(pathname.directory) && splitVersion(pathname).version === undefined;
 }

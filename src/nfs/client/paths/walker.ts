@@ -51,17 +51,29 @@ export function directoryOf(entry: Step): Item {
   return item;
 }
 
+/** The tree as it looks after `chroot`: "..", and a link to an absolute path, stop at `root`. */
+export function subtree(tree: Tree, root: Entry): Tree {
+  const top = { item: directoryOf(root), depth: 0 };
+  const above = root.realPath;
+  return {
+    async anchor(names) {
+      const { item, depth } = await tree.anchor([...above, ...names]);
+      return depth > above.length ? { item, depth: depth - above.length } : top;
+    },
+  };
+}
+
 /**
  * A walker remembers the directories that it has passed, and lasts for one operation. So a copy of a tree looks
  * each up once, and yet no operation acts on what a name meant before it began.
  */
 export class Walker {
-  readonly #tree: Tree;
+  readonly tree: Tree;
   readonly #request: Request;
   readonly #directories = new Map<string, Item>();
 
   constructor(tree: Tree, request: Request) {
-    this.#tree = tree;
+    this.tree = tree;
     this.#request = request;
   }
 
@@ -91,7 +103,7 @@ export class Walker {
 
   /** Goes down until the path ends, or until a name is not a directory. */
   async #descend(names: readonly string[]): Promise<{ entry: Step; depth: number }> {
-    let { item, depth }: { item: Item | undefined; depth: number } = await this.#tree.anchor(names);
+    let { item, depth }: { item: Item | undefined; depth: number } = await this.tree.anchor(names);
     let entry: Step = { parent: undefined, name: names[depth - 1] ?? '', item };
     let key = `${depth}:${names.slice(0, depth).join('/')}`;
     let ahead: Item[] = [];

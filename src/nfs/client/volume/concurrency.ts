@@ -23,6 +23,21 @@ export function forEachAtOnce<T>(items: readonly T[], work: (item: T) => Promise
   return inLanes(items.length, FILES_AT_ONCE, (index) => work(items[index] as T));
 }
 
+/** Runs the work for each key one piece at a time, in the order given. */
+export class Queues {
+  readonly #last = new Map<string, Promise<unknown>>();
+
+  async run<T>(key: string, work: (hasWaited: boolean) => Promise<T>): Promise<T> {
+    const before = this.#last.get(key);
+    const result = before ? before.then(() => work(true)) : work(false);
+    const settled = result.catch(() => undefined);
+    this.#last.set(key, settled);
+    await settled;
+    if (this.#last.get(key) === settled) this.#last.delete(key);
+    return result;
+  }
+}
+
 const LONGEST_PAUSE_MS = 30;
 
 /** A pause before another try. Its length is random, so that those who got in each other's way fall out of step. */

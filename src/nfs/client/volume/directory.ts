@@ -4,7 +4,7 @@
  */
 import { forEachAtOnce, giveWay } from './concurrency.js';
 import { badReply, hasCode, ignoring, refusal } from './errors.js';
-import type { Found, Item, Listed, Page, Place, Request } from './volume.js';
+import type { Found, Item, Listed, Page, Place, Request, SpecialFile } from './volume.js';
 
 const MAX_DIRECTORY_ENTRIES = 1_000_000;
 const MAX_LISTED_NAME = 1024;
@@ -17,18 +17,39 @@ export interface Slot {
   readonly name: string;
 }
 
+/** A file under some name. */
+export interface Named extends Slot {
+  readonly item: Item;
+  /** The caller is known to own it. */
+  readonly isOurs?: boolean | undefined;
+}
+
 export interface Listing {
   readonly entries: readonly Listed[];
   /** Names that no UNIX directory can hold, such as "../x". They must never become part of a path. */
   readonly impossible: readonly string[];
 }
 
-function placeOf({ parent, name }: Slot): Place {
+export function placeOf({ parent, name }: Slot): Place {
   return { directory: parent.handle, name };
 }
 
-function itemIn({ volume }: Item, found: Found): Item {
+/** The same for one name in one directory, however its host is spelled. Two different ones may rarely share it. */
+export function keyOf({ parent, name }: Slot): string {
+  return `${parent.attributes.fileid}/${name}`;
+}
+
+/** Whether a handle of one may be given to the other. */
+export function isSameServer({ volume: a }: Item, { volume: b }: Item): boolean {
+  return a.host === b.host && a.server === b.server;
+}
+
+export function itemIn({ volume }: Item, found: Found): Item {
   return { volume, handle: found.handle, attributes: found.attributes };
+}
+
+export function isDirectory(item: Item | undefined): boolean {
+  return item?.attributes.type === 'directory';
 }
 
 export function isSameFile(a: Item | undefined, b: Item | undefined): boolean {
@@ -166,9 +187,16 @@ export async function createSymlink(slot: Slot, target: string, request: Request
   );
 }
 
+export async function createSpecial(slot: Slot, file: SpecialFile, request: Request): Promise<void> {
+  const { volume } = slot.parent;
+  if (!volume.mknod) throw refusal('ENOTSUP', `${volume.host} cannot be asked to make a special file`);
+  const call = volume.mknod(placeOf(slot), file, request).then(() => undefined);
+  await making(slot, call, ({ attributes }) => attributes.type === file.type, request);
+}
+
 export async function createHardLink(item: Item, slot: Slot, request: Request): Promise<void> {
   const { volume } = slot.parent;
-  if (item.volume.host !== volume.host) throw refusal('EXDEV');
+  if (!isSameServer(item, slot.parent)) throw refusal('EXDEV');
   const call = volume.link(item.handle, placeOf(slot), request).then(() => undefined);
   await making(slot, call, (there) => isSameFile(there, item), request);
 }
@@ -186,7 +214,7 @@ export async function removeDirectory(slot: Slot, request: Request): Promise<voi
 
 export async function rename(from: Slot, to: Slot, request: Request): Promise<void> {
   const { volume } = from.parent;
-  if (volume.host !== to.parent.volume.host) throw refusal('EXDEV');
+  if (!isSameServer(from.parent, to.parent)) throw refusal('EXDEV');
   const arrived = async (): Promise<boolean> => (await lookUp(to.parent, to.name, request)) !== undefined;
   await changing(volume.rename(placeOf(from), placeOf(to), request), 'ENOENT', arrived);
 }

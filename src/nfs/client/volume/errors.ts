@@ -13,6 +13,11 @@ import { formatPathname, type Pathname, PathnameError } from '../../../pathname/
 export class FileError extends LispmError {
   /** The pathname that was being worked on. */
   path: string | undefined;
+  /** The second pathname, of a call that takes two. */
+  declare dest?: string;
+  /** As `node:fs` would give them. Only errors of the file API have these two. */
+  declare errno?: number;
+  declare syscall?: string;
   /** @internal The call had been sent more than once, so its own first sending may be the cause. */
   declare resent?: boolean;
 }
@@ -48,6 +53,17 @@ const CAUSES: Readonly<Record<string, string>> = {
 /** An error whose message is just the cause. `explained` adds what was being done. */
 export function refusal(code: string, cause = CAUSES[code] ?? code): FileError {
   return new FileError(code, cause);
+}
+
+/** A failure as plain data: an error inside a result would lose its fields between threads. */
+export type Problem = Pick<FileError, 'code' | 'message' | 'path'>;
+
+export function problemOf({ code, message, path }: FileError): Problem {
+  return { code, message, path };
+}
+
+export function errorOf({ code, message, path }: Problem): FileError {
+  return Object.assign(new FileError(code, message), { path });
 }
 
 export function badReply(host: string, what: string): FileError {

@@ -3,14 +3,18 @@ import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { bytesToText, hostPath, textToBytes } from '../../../base/bytes.js';
+import { errorCode } from '../../../base/errors.js';
 import { utimesSeconds } from '../../../base/file-time.js';
+import { libc } from '../../../base/libc.js';
 import { LOCAL_HOST } from '../../../pathname/index.js';
-import { typeOfMode } from '../../protocol/index.js';
+import { TYPE_BITS, typeOfMode } from '../../protocol/index.js';
+import { packDevice, unpackDevice } from './device-number.js';
 import { ignoring, localRefusal, refusal } from './errors.js';
 import { readAll } from './transfer.js';
 import {
   type Access,
   type Attributes,
+  type Changes,
   type Channel,
   type Destination,
   type Found,
@@ -19,6 +23,7 @@ import {
   type Request,
   type Source,
   type Span,
+  type SpecialFile,
   type Verifier,
   type Volume,
 } from './volume.js';
@@ -49,17 +54,19 @@ async function inTurn<T>(request: Request, call: () => T): Promise<T> {
   return system(call);
 }
 
-function attributesOf({ mode, nlink, uid, gid, size, blocks, ino, atimeMs, mtimeMs, ctimeMs }: fs.Stats): Attributes {
-  const type = typeOfMode(mode);
+function attributesOf(stats: fs.Stats): Attributes {
+  const { mode, nlink, uid, gid, size, atimeMs, mtimeMs, ctimeMs } = stats;
   return {
-    type,
+    type: typeOfMode(mode),
     mode: mode & PERMISSION_BITS,
     nlink,
     uid,
     gid,
     size,
-    used: blocks * 512,
-    fileid: ino,
+    used: stats.blocks * 512,
+    fileid: stats.ino,
+    fsid: stats.dev,
+    rdev: stats.rdev === 0 ? undefined : unpackDevice(stats.rdev),
     atimeMs,
     mtimeMs,
     ctimeMs,
@@ -86,25 +93,75 @@ function timeToSet(milliseconds: number): number | Date {
   return utimesSeconds(Math.floor(microseconds / 1e6), microseconds % 1e6);
 }
 
-function setTimes(path: string | Buffer, atimeMs: number | undefined, mtimeMs: number | undefined): void {
-  const old = fs.statSync(path);
-  fs.utimesSync(path, timeToSet(atimeMs ?? old.atimeMs), timeToSet(mtimeMs ?? old.mtimeMs));
+/** The system calls that change attributes, bound to a path or to a descriptor. */
+interface Setters {
+  stat(): fs.Stats;
+  truncate(size: number): void;
+  chown(uid: number, gid: number): void;
+  chmod(mode: number): void;
+  utimes(atime: number | Date, mtime: number | Date): void;
+}
+
+function change(file: Setters, { mode, uid, gid, size, atimeMs, mtimeMs }: Changes): void {
+  if (size !== undefined) file.truncate(size);
+  if ((uid ?? gid) !== undefined) file.chown(uid ?? UNCHANGED_ID, gid ?? UNCHANGED_ID);
+  if (mode !== undefined) file.chmod(mode);
+  if ((atimeMs ?? mtimeMs) === undefined) return;
+  file.utimes(timeToSet(atimeMs ?? file.stat().atimeMs), timeToSet(mtimeMs ?? file.stat().mtimeMs));
+}
+
+function byPath(path: string | Buffer): Setters {
+  return {
+    stat: () => fs.lstatSync(path),
+    truncate: (size) => fs.truncateSync(path, size),
+    chown: (uid, gid) => fs.lchownSync(path, uid, gid),
+    chmod: (mode) => fs.chmodSync(path, mode),
+    utimes: (atime, mtime) => fs.lutimesSync(path, atime, mtime),
+  };
+}
+
+function byDescriptor(descriptor: number): Setters {
+  return {
+    stat: () => fs.fstatSync(descriptor),
+    truncate: (size) => fs.ftruncateSync(descriptor, size),
+    chown: (uid, gid) => fs.fchownSync(descriptor, uid, gid),
+    chmod: (mode) => fs.fchmodSync(descriptor, mode),
+    utimes: (atime, mtime) => fs.futimesSync(descriptor, atime, mtime),
+  };
+}
+
+function create(place: Place<string>, mode: number, request: Request): Promise<Found<string> | undefined> {
+  return inTurn(request, () => {
+    fs.closeSync(fs.openSync(pathOf(place), 'wx', mode));
+    return find(place);
+  });
+}
+
+async function mknod(place: Place<string>, { type, mode, rdev }: SpecialFile, request: Request): Promise<void> {
+  const c = libc();
+  if (!c) throw refusal('ENOTSUP', 'making a special file on this machine needs Linux and the package koffi');
+  await inTurn(request, () => {
+    if (c.mknod(handleOf(place), TYPE_BITS[type] | mode, rdev ? packDevice(rdev) : 0) < 0) throw c.error('mknod');
+  });
+}
+
+async function syncDirectory(directory: string): Promise<void> {
+  try {
+    const opened = await fs.promises.open(hostPath(directory));
+    await opened.sync().finally(() => opened.close());
+  } catch (error) {
+    // A directory that may be written but not read cannot be synced, and some file systems sync none.
+    if (!['EACCES', 'EINVAL'].includes(errorCode(error) ?? '')) throw localRefusal(error);
+  }
 }
 
 export const localVolume: Volume<string> = {
   host: LOCAL_HOST,
   checkSize: () => undefined,
   getattr: (handle, request) => inTurn(request, () => attributesOf(fs.lstatSync(hostPath(handle)))),
-  setattr: (handle, { mode, uid, gid, size, atimeMs, mtimeMs }, request) =>
-    inTurn(request, () => {
-      const path = hostPath(handle);
-      if (size !== undefined) fs.truncateSync(path, size);
-      if ((uid ?? gid) !== undefined) fs.chownSync(path, uid ?? UNCHANGED_ID, gid ?? UNCHANGED_ID);
-      if (mode !== undefined) fs.chmodSync(path, mode);
-      if ((atimeMs ?? mtimeMs) !== undefined) setTimes(path, atimeMs, mtimeMs);
-    }),
-  async mayWrite(handle, request) {
-    const asking = inTurn(request, () => fs.accessSync(hostPath(handle), fs.constants.W_OK));
+  setattr: (handle, changes, request) => inTurn(request, () => change(byPath(hostPath(handle)), changes)),
+  async allows({ handle }, rights, request) {
+    const asking = inTurn(request, () => fs.accessSync(hostPath(handle), rights));
     return (await asking.then(() => true, ignoring('EACCES'))) ?? false;
   },
   async lookup(place, request) {
@@ -119,11 +176,10 @@ export const localVolume: Volume<string> = {
       return { entries: names.map((name) => ({ name: bytesToText(name) })), next: undefined };
     }),
   open: ({ handle }, access, request) => inTurn(request, () => new LocalChannel(hostPath(handle), access)),
-  create: (place, mode, request) =>
-    inTurn(request, () => {
-      fs.closeSync(fs.openSync(pathOf(place), 'wx', mode));
-      return find(place);
-    }),
+  create,
+  createExclusive: create,
+  mknod,
+  syncDirectory,
   mkdir: (place, mode, request) =>
     inTurn(request, () => {
       fs.mkdirSync(pathOf(place), mode);
@@ -136,10 +192,22 @@ export const localVolume: Volume<string> = {
   rename: (from, to, request) => inTurn(request, () => fs.renameSync(pathOf(from), pathOf(to))),
   statfs: (handle, request) =>
     inTurn(request, () => {
-      const { bsize, blocks, bfree, bavail } = fs.statfsSync(hostPath(handle));
-      return { totalBytes: blocks * bsize, freeBytes: bfree * bsize, availableBytes: bavail * bsize };
+      const { bsize, blocks, bfree, bavail, files, ffree } = fs.statfsSync(hostPath(handle));
+      const bytes = { totalBytes: blocks * bsize, freeBytes: bfree * bsize, availableBytes: bavail * bsize };
+      return { ...bytes, totalFiles: files, freeFiles: ffree };
     }),
 };
+
+function openDescriptor(path: string | Buffer, access: Access): number {
+  // Without O_NONBLOCK, a FIFO put in the file's place would stop the thread.
+  const { O_RDONLY, O_WRONLY, O_RDWR, O_NONBLOCK } = fs.constants;
+  try {
+    return fs.openSync(path, (access === 'read' ? O_RDONLY : O_RDWR) | O_NONBLOCK);
+  } catch (error) {
+    if (access === 'read' || errorCode(error) !== 'EACCES') throw error;
+    return fs.openSync(path, O_WRONLY | O_NONBLOCK);
+  }
+}
 
 /** One buffer serves every read that is handed on, since none is held across an await. */
 let passingBuffer: Buffer | undefined;
@@ -151,9 +219,7 @@ class LocalChannel implements Channel {
   readonly #needsCommit: boolean;
 
   constructor(path: string | Buffer, access: Access) {
-    // Without O_NONBLOCK, a FIFO put in the file's place would stop the thread.
-    const { O_RDONLY, O_RDWR, O_NONBLOCK } = fs.constants;
-    this.#descriptor = fs.openSync(path, (access === 'read' ? O_RDONLY : O_RDWR) | O_NONBLOCK);
+    this.#descriptor = openDescriptor(path, access);
     this.#needsCommit = access === 'write';
   }
 
@@ -195,6 +261,10 @@ class LocalChannel implements Channel {
 
   truncate(size: number, request: Request): Promise<void> {
     return inTurn(request, () => fs.ftruncateSync(this.#descriptor, size));
+  }
+
+  setattr(changes: Changes, request: Request): Promise<void> {
+    return inTurn(request, () => change(byDescriptor(this.#descriptor), changes));
   }
 
   close(): void {

@@ -12,6 +12,11 @@ import type { Channel, Destination, Request, Source, Verifier } from './volume.j
 const LANES = 128;
 /** Each segment is committed while the next is written. */
 const SEGMENT_BYTES = 64 << 20;
+/** Segments start short, so that a copy that is interrupted early has something to continue from. */
+export const FIRST_SEGMENT_BYTES = 8 << 20;
+/** Past a file's stated size there is most often nothing, so the first read there is a small one. */
+const FIRST_BLOCK_BYTES = 4096;
+const BLOCK_BYTES = 4 << 20;
 const MOST_RESENDS = 5;
 
 export interface Extent {
@@ -19,9 +24,18 @@ export interface Extent {
   readonly count: number;
 }
 
+export type Sink = Pick<Channel, 'writeSize' | 'write' | 'commit'>;
+
+export interface WriteWatcher {
+  /** Is given the length of each piece written. */
+  readonly onWritten?: ((bytes: number) => void) | undefined;
+  /** Is given the position up to which all is on the target's disk, after each segment but the last. */
+  readonly onCommitted?: ((position: number) => Promise<void>) | undefined;
+}
+
 export async function readAll(source: Source, extent: Extent, into: Destination, request: Request): Promise<void> {
   const count = await source.read(extent.position, extent.count, into, request);
-  if (count < extent.count) throw refusal('EIO', 'the file became shorter while it was being read');
+  if (count < extent.count) throw refusal('ENODATA', 'the file became shorter while it was being read');
 }
 
 /** Bytes in memory that belong at `start` in a file. */
@@ -55,13 +69,24 @@ export async function readExtent(source: Source, extent: Extent, request: Reques
   return bytes.subarray(0, length);
 }
 
-/** Returns once the extent is on the target's disk. `onProgress` is given the length of each piece written. */
+/** What the file holds from `start` to wherever it turns out to end. */
+export async function* readBlocks(source: Source, start: number, request: Request): AsyncGenerator<Uint8Array> {
+  let count = Math.min(FIRST_BLOCK_BYTES, source.readSize);
+  for (let position = start; position !== source.end; count = Math.min(count * 8, BLOCK_BYTES)) {
+    const block = await readExtent(source, { position, count }, request);
+    if (block.length > 0) yield block;
+    if (block.length < count) return;
+    position += count;
+  }
+}
+
+/** Returns once the extent is on the target's disk. */
 export async function writeExtent(
-  target: Channel,
+  target: Sink,
   source: Source,
   extent: Extent,
   request: Request,
-  onProgress?: (bytes: number) => void,
+  { onWritten, onCommitted }: WriteWatcher = {},
 ): Promise<void> {
   const size = Math.min(target.writeSize, source.readSize);
   const stable = extent.count <= size;
@@ -85,12 +110,15 @@ export async function writeExtent(
   };
 
   let committing = Promise.resolve();
-  for (let done = 0; done < extent.count; done += SEGMENT_BYTES) {
-    const segment = { position: extent.position + done, count: Math.min(SEGMENT_BYTES, extent.count - done) };
-    const sending = send(segment, onProgress);
+  for (let done = 0; done < extent.count; ) {
+    const count = Math.min(done + FIRST_SEGMENT_BYTES, SEGMENT_BYTES, extent.count - done);
+    const segment = { position: extent.position + done, count };
+    const sending = send(segment, onWritten);
     await Promise.allSettled([committing, sending]);
     await committing;
     committing = commit(segment, await sending);
+    done += count;
+    if (done < extent.count) committing = committing.then(() => onCommitted?.(segment.position + count));
   }
   await committing;
 }

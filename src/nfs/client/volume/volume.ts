@@ -90,6 +90,8 @@ export type Destination = Uint8Array | ((data: Uint8Array, position: number) => 
 export interface Source {
   /** The most bytes worth asking for at once. */
   readonly readSize: number;
+  /** Where the host last said that the file ends, if it has. */
+  readonly end?: number | undefined;
   /** Reads `count` bytes, or fewer only where the host says that the file ends, and returns how many. */
   read(position: number, count: number, destination: Destination, request: Request): Promise<number>;
 }
@@ -129,8 +131,6 @@ export interface Volume<Handle = unknown> {
   checkSize(size: number): void;
   getattr(handle: Handle, request: Request): Promise<Attributes>;
   setattr(handle: Handle, changes: Changes, request: Request): Promise<void>;
-  /** The host's own verdict, which heeds its ACLs. NFS 2 has no way to ask. */
-  mayWrite?(handle: Handle, request: Request): Promise<boolean>;
   /** Whether the caller has all these `RIGHTS`: the host's own verdict, which heeds its ACLs. NFS 2 cannot ask. */
   allows?(file: Found<Handle>, rights: number, request: Request): Promise<boolean>;
   /** Whom the host is told that the caller is. */

@@ -4,6 +4,7 @@ import { errorCode } from '../base/errors.js';
 import type { Link } from '../bus/links.js';
 import type { Settings } from '../namespace/settings.js';
 import type { OperationArguments, OperationName, OperationResult } from '../nfs/client/operations/operations.js';
+import type { Backups } from '../nfs/client/paths/task.js';
 import type { FileService, Job } from '../nfs/client/service.js';
 import { AbortError } from '../rpc/errors.js';
 
@@ -34,7 +35,7 @@ export type Perform = <N extends OperationName>(
   options?: JobOptions,
 ) => Promise<OperationResult<N>>;
 
-export class Dispatcher {
+export class JobRunner {
   readonly #environment: FileEnvironment;
   #local: Promise<FileService> | undefined;
   #lastId = 0;
@@ -43,13 +44,15 @@ export class Dispatcher {
     this.#environment = environment;
   }
 
-  readonly perform: Perform = (name, args, options) => this.pinned().then((perform) => perform(name, args, options));
+  performer(backups: Backups): Perform {
+    return (name, args, options) => this.pinned(backups).then((perform) => perform(name, args, options));
+  }
 
   /** Performs in one thread only, as the operations on an open file must be. */
-  async pinned(): Promise<Perform> {
+  async pinned(backups: Backups): Promise<Perform> {
     const service = await this.#service();
     return (name, args, options = {}) => {
-      const job = { id: ++this.#lastId, name, args, progress: options.counts };
+      const job = { id: ++this.#lastId, name, args, backups, progress: options.counts };
       return run(service, job, options.signal) as Promise<never>;
     };
   }
