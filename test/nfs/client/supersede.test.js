@@ -14,7 +14,7 @@ async function behindAnotherWriter() {
   fs.linkSync(`${folder}/f`, `${folder}/f.~1~`);
   const clock = vi.spyOn(performance, 'now').mockReturnValue(0);
   onTestFinished(() => clock.mockRestore());
-  const parent = { volume: localVolume, handle: folder };
+  const parent = { volume: localVolume, handle: folder, attributes: await localVolume.getattr(folder, {}) };
   const generations = new Generations();
   const retries = vi.spyOn(generations, 'forget');
   const file = { parent, name: 'ours', item: await lookUp(parent, 'ours', {}) };

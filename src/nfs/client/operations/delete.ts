@@ -4,7 +4,7 @@ import type { Task } from '../paths/task.js';
 import { directoryOf } from '../paths/walker.js';
 import { forEachAtOnce } from '../volume/concurrency.js';
 import { isDirectory, itemsOf, list, type Named, removeDirectory, removeFile } from '../volume/directory.js';
-import { errorOf, explained, FileError, hasCode, type Problem, problemOf, refusal } from '../volume/errors.js';
+import { errorOf, explained, FileError, type Problem, problemOf, refusal } from '../volume/errors.js';
 import { Batch } from './batch.js';
 import { filesMatching, findNamed } from './named-files.js';
 
@@ -94,7 +94,7 @@ async function removeTree(
   const parent = top.item;
   const earlierProblems = problems.length;
   const noting = (error: unknown, name: string): void => {
-    if (!(error instanceof FileError) || hasCode(error, 'ESTALE', 'EROFS', 'E2BIG')) throw error;
+    if (!(error instanceof FileError) || ['ESTALE', 'EROFS', 'E2BIG'].includes(error.code)) throw error;
     if (error.code !== 'ENOENT')
       problems.push(problemOf(explained(error, 'delete', childOf(pathname, name)) as FileError));
   };

@@ -5,6 +5,7 @@ import { refusal } from '../volume/errors.js';
 import { modeAllows } from '../volume/rights.js';
 import { type Attributes, type Item, RIGHTS } from '../volume/volume.js';
 
+const NOBODY = 0xfffffffe;
 const OWNER_WRITE = 0o200;
 const GROUP_WRITE = 0o020;
 const OTHERS_WRITE = 0o002;
@@ -19,7 +20,8 @@ export async function checkMayWrite(task: Task, old: Item, ours: Attributes, isV
   if (uid !== ours.uid && !(mode & (GROUP_WRITE | OTHERS_WRITE))) refuse(`only its owner, uid ${uid}, may write it`);
   // A new version leaves the old one as it is.
   if (isVersioned) return;
-  if (uid === ours.uid) {
+  // NFS 4 shows every owner whose name we do not know as nobody, so two of those need not be one user.
+  if (uid === ours.uid && !(uid === NOBODY && old.volume.allows)) {
     if (!(mode & OWNER_WRITE)) refuse('it is read-only');
   } else if (!(await mayWriteAnothers(task, old, ours))) {
     refuse(`it belongs to uid ${uid} and gid ${gid}, and has mode ${mode.toString(8)}`);

@@ -135,8 +135,8 @@ export class Task {
     return walker;
   }
 
-  #tree({ host }: Pathname): Tree {
-    if (host !== LOCAL_HOST) return new HostTree(this.layout(), host, this.request);
+  #tree({ host, url }: Pathname): Tree {
+    if (host !== LOCAL_HOST) return new HostTree(this.layout(), host, this.request, url);
     const root = localVolume.getattr('/', {}).then((attributes) => ({ volume: localVolume, handle: '/', attributes }));
     return { anchor: async () => ({ item: await root, depth: 0 }) };
   }
