@@ -2,6 +2,10 @@
 import { resolve } from 'node:path';
 import { bytesToText, textToBytes } from '../../../base/bytes.js';
 
+const MAX_LINES = 250_000;
+const MAX_LINE_LENGTH = 1_000_000;
+const MAX_WORDS = 250_000;
+
 export interface Word {
   readonly text: string;
   readonly line: number;
@@ -25,29 +29,62 @@ export function onLine<T>(line: number, read: () => T): T {
   }
 }
 
-export function* entriesOf(text: string): Generator<Entry> {
+/** `isOption` tells the name of an option, with its `=`, from a host's. */
+export function entriesOf(text: string, isOption: (name: string) => boolean): Entry[] {
+  const entries: Entry[] = [];
   let entry: Word[] = [];
-  let line = 0;
-  // The empty line at the end finishes an entry whose last line ends in a backslash.
-  for (const written of [...text.split(/\r\n?|\n/), '']) {
-    const { words, continues } = onLine(++line, () => splitLine(written));
+  let end: WordEnd = { last: '', inside: undefined };
+  for (const { line, words, continues } of linesOf(text)) {
     for (const word of words) {
-      const last = entry.at(-1);
-      if (last && continuesWith(last.text, word)) entry[entry.length - 1] = { ...last, text: last.text + word };
+      const previous = entry.at(-1);
+      const joins = previous && continuesWith(end, word, isOption);
+      if (joins) entry[entry.length - 1] = { ...previous, text: previous.text + word };
       else entry.push({ text: word, line });
+      end = endOf(word, joins ? end.inside : undefined);
     }
     if (continues) continue;
     const [first, ...others] = entry;
-    if (first) yield [first, ...others];
+    if (first) entries.push([first, ...others]);
     entry = [];
+  }
+  return entries;
+}
+
+/** Refuses a file that is too long before any work is done on its entries. */
+function* linesOf(text: string): Generator<{ line: number; words: string[]; continues: boolean }> {
+  let line = 0;
+  let count = 0;
+  // The empty line at the end finishes an entry whose last line ends in a backslash.
+  for (const written of [...text.split(/\r\n?|\n/, MAX_LINES + 2), '']) {
+    yield onLine(++line, () => {
+      if (line > MAX_LINES + 2) throw new EntryFault(`there are more than ${MAX_LINES} lines`);
+      if (written.length > MAX_LINE_LENGTH) throw new EntryFault(`the line is over ${MAX_LINE_LENGTH} characters long`);
+      const { words, continues } = splitLine(written);
+      count += words.reduce((sum, word) => sum + word.split(',').length, 0);
+      if (count > MAX_WORDS) throw new EntryFault(`there are more than ${MAX_WORDS} words and options`);
+      return { line, words, continues };
+    });
   }
 }
 
+/** A word's last character, and what that is in the middle of. */
+interface WordEnd {
+  readonly last: string;
+  readonly inside: 'parentheses' | 'a list of hosts' | undefined;
+}
+
+function endOf(word: string, before: WordEnd['inside']): WordEnd {
+  const last = word.slice(-1);
+  const [open, close, comma] = [word.lastIndexOf('('), word.lastIndexOf(')'), word.lastIndexOf(',')];
+  if (open > close || (before === 'parentheses' && close < 0)) return { last, inside: 'parentheses' };
+  const startsList = /^-?(access|r[ow]|root|none)=/i.test(word.slice(comma + 1));
+  return { last, inside: startsList || (before === 'a list of hosts' && comma < 0) ? 'a list of hosts' : undefined };
+}
+
 /** A space or a new line may follow the comma or colon in a list of options or hosts. */
-function continuesWith(word: string, next: string): boolean {
-  if (word.startsWith('/')) return false;
-  if (word.endsWith(',')) return !next.startsWith('-');
-  return word.endsWith(':') && /(^-?|,)(access|r[ow]|root|none)=[^,]*$|^[^)]*\([^)]*$/i.test(word);
+function continuesWith({ last, inside }: WordEnd, next: string, isOption: (name: string) => boolean): boolean {
+  if (last === ':') return inside !== undefined;
+  return last === ',' && (inside === 'parentheses' || isOption(/^[^,=]*=?/.exec(next)?.[0].toLowerCase() ?? ''));
 }
 
 /** Spaces, text in double quotes, a whole word in single quotes, text in parentheses, or anything else. */

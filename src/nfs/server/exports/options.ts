@@ -22,6 +22,14 @@ export function isOptionOf(family: Family, name: string): boolean {
   return ROWS.has(`${family} ${name}`);
 }
 
+export function isAnyOption(name: string): boolean {
+  return familyWith(name) !== undefined;
+}
+
+function familyWith(name: string): Family | undefined {
+  return (Object.keys(FAMILY_NAMES) as Family[]).find((family) => isOptionOf(family, name));
+}
+
 /** Whether only Linux's manual has the option, though other dialects accept it here. */
 export function isLinuxOwn({ name }: Option): boolean {
   return ROWS.get(`linux ${name}`)?.families === LINUX_OWN;
@@ -45,7 +53,6 @@ export function splitOptions(text: string): Option[] {
 function rowOf(family: Family, { name, written }: Option): OptionRow {
   const row = ROWS.get(`${family} ${name}`);
   if (row) return row;
-  const familyWith = (name: string) => (Object.keys(FAMILY_NAMES) as Family[]).find((each) => isOptionOf(each, name));
   const other = familyWith(name);
   if (!other && familyWith(`${name}=`)) throw new EntryFault(`the option ${written} needs a value`);
   if (!other && familyWith(name.replace('=', ''))) throw new EntryFault(`the option ${written} takes no value`);

@@ -4,12 +4,12 @@ import { join } from 'node:path';
 import { printable, readTextFile } from '../../../base/text.js';
 import { bsd, smallestNetworksFirst } from './dialects/bsd.js';
 import { dialectsOf, type ReadEntry, readEntry } from './dialects/index.js';
-import { type Entry, EntryFault, entriesOf, onLine } from './entries.js';
+import { EntryFault, entriesOf, onLine } from './entries.js';
 import { forgetLocalNames } from './local-names.js';
+import { isAnyOption } from './options.js';
 import { checkRule, type ExportRule, ExportsError, exportName, formatRule, MAX_RULES } from './rules.js';
 
 const MAX_SHOWN = 400;
-const MAX_WORDS = 100_000;
 /** Each rule carries the lists that narrow it, so their cost is the product of the two. */
 const MAX_LISTED_HOSTS = 200_000;
 
@@ -79,7 +79,7 @@ class ExportsReader {
     const at = (line: number | undefined, message: string): string =>
       printable(`${file} line ${line}: ${message.slice(0, MAX_SHOWN)}.`);
     try {
-      const entries = limited(entriesOf(text));
+      const entries = entriesOf(text, isAnyOption);
       const dialects = dialectsOf(entries);
       const used = new Set<string>();
       for (const entry of entries) {
@@ -140,18 +140,4 @@ class ExportsReader {
     if (this.#rules.add(rule).size > MAX_RULES) throw new EntryFault(`there are more than ${MAX_RULES} rules`);
     return true;
   }
-}
-
-/** Refuses a file that is too long before any work is done on its entries. */
-function limited(entries: Iterable<Entry>): Entry[] {
-  const all: Entry[] = [];
-  let words = 0;
-  for (const entry of entries) {
-    words += entry.length;
-    onLine(entry[0].line, () => {
-      if (words > MAX_WORDS) throw new EntryFault(`there are more than ${MAX_WORDS} words`);
-    });
-    all.push(entry);
-  }
-  return all;
 }

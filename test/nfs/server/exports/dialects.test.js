@@ -18,6 +18,7 @@ const DIALECTS = {
     ['/a *(ro) @builders(rw)', 'rw ro ro rw'],
     ['/a @all(rw) *.wood.example(ro) 192.0.2.8/31(ro)', 'rw ro - ro'],
     ['/a -no_subtree_check alder', 'ro - - -'],
+    ['/a -rw, sync, alder', 'rw - - -'],
     ['/a @people(rw)', '- - - -'],
     ['/a alder(sec=krb5,rw,no_root_squash,sec=sys,ro) birch(rw,sec=krb5:sys)', 'ro rw - -'],
   ],
@@ -26,6 +27,7 @@ const DIALECTS = {
     ['/a -rw=alder', 'rw ro ro ro'],
     ['/a -access=builders,root=alder', 'rw/root - - rw'],
     ['/a -ro,access=192.0.2.7:birch,root=alder:larch', 'ro/root ro - -'],
+    ['/a -access=alder,anon=-3,ro', 'ro/4294967293 - - -'],
     ['/a -anon=65535,root=alder', 'rw/root rw/refused rw/refused rw/refused'],
     ['/a -access=alder: \\\n birch, root=birch', 'rw rw/root - -'],
   ],
@@ -135,7 +137,8 @@ test.each([
   ['share -o ro $HOME/a', /needs a shell/],
   ['share -o ro,rw /a', /contradict/],
   [`share -o rw=${'-h:'.repeat(257)}alder /a`, /excludes more than 256/],
-  ['/a h\n'.repeat(50_001), /more than 100000 words/],
+  [`/a h(${'ro,'.repeat(250_000)})`, /more than 250000 words/],
+  ['\n'.repeat(250_001), /more than 250000 lines/],
 ])('a fault is refused by name: %#', (text, message) => {
   expect(() => parseExports(text)).toThrow(message);
 });

@@ -29,16 +29,16 @@ function isNewerThanSunOs4({ name, value }: Option): boolean {
 
 /** To share a directory again replaces its options. */
 function readShare([{ line }, ...words]: Entry): Reading {
-  const flags = new Map<string, string[]>();
+  const flags: Record<string, string[]> = { F: [], o: [], d: [] };
   const operands: string[] = [];
   const texts = words.map(({ text }, index) => (index === words.length - 1 ? text.replace(/;$/, '') : text)).values();
   for (const text of texts) {
     const [, flag, attached] = /^-([Fod])(.*)$/s.exec(text) ?? [];
-    if (flag) flags.set(flag, [...(flags.get(flag) ?? []), attached || (texts.next().value ?? '')]);
+    if (flag) flags[flag]?.push(attached || (texts.next().value ?? ''));
     else if (text !== '-p' && text !== '') operands.push(text);
   }
-  const type = flags.get('F')?.at(-1) ?? 'nfs';
-  const options = type.toLowerCase() === 'nfs' ? splitOptions(flags.get('o')?.join() ?? '') : undefined;
+  const type = flags.F?.at(-1) ?? 'nfs';
+  const options = type.toLowerCase() === 'nfs' ? splitOptions(flags.o?.join() ?? '') : undefined;
   const grants = (warn: Warn): Grant[] => {
     if (!options) {
       warn(`the share is of type "${type}", not nfs, and is left out`);
@@ -49,7 +49,7 @@ function readShare([{ line }, ...words]: Entry): Reading {
     const stray = extra[0] ?? (/^[-/]|[=,]|^r[ow]$/i.test(name ?? '') ? name : undefined);
     if (stray !== undefined) throw new EntryFault(`share takes -F, -o, -d and one directory, not "${stray}"`);
     if (/[$`;]/.test(path)) throw new EntryFault(`"${path}" needs a shell; write the directory out`);
-    if (flags.has('o') && options.length === 0) throw new EntryFault('no options follow -o');
+    if (flags.o?.length && options.length === 0) throw new EntryFault('no options follow -o');
     return grantsOf(pathOf(path), options, line, warn);
   };
   return { options: options ?? [], grants, replaces: options && operands[0] };

@@ -6,7 +6,7 @@ import { DEFAULT_OPTIONS } from '../rules.js';
 import { grantsFor, listedPermissions, listNamed, type Permission } from './access-lists.js';
 import { type Dialect, type Grant, hostNames, isDashed, isHost, isPath, type Reading, type Warn } from './dialect.js';
 
-const SUNOS_4_OPTIONS = new Set(['ro', 'rw', 'rw=', 'root=', 'access=', 'anon=', 'secure']);
+const SUNOS_4_OPTIONS = new Set(['ro', 'rw', 'rw=', 'root=', 'access=', 'secure']);
 
 export const irix: Dialect = { name: 'IRIX, HP-UX or AIX', family: 'sun', read };
 
@@ -15,10 +15,15 @@ export const sunOs: Dialect = {
   family: 'sun',
   read(entry) {
     const reading = entry.some(isHost) ? undefined : read(entry);
-    const isOld = ({ name, value }: Option): boolean => SUNOS_4_OPTIONS.has(name) && !/(^|:)[-@.]\D*\w/.test(value);
-    return reading?.options.every(isOld) ? reading : undefined;
+    return reading?.options.every(isSunOs4Option) ? reading : undefined;
   },
 };
+
+/** Its lists had no networks, domains or exclusions, and its anonymous user was a number other than -1. */
+function isSunOs4Option({ name, value }: Option): boolean {
+  if (name === 'anon=') return /^-?\d+$/.test(value) && value !== '-1';
+  return SUNOS_4_OPTIONS.has(name) && !/(^|:)[-@.]/.test(value);
+}
 
 /** The hosts stand together, before the options or after them. */
 function read([first, ...words]: Entry): Reading | undefined {
