@@ -1,7 +1,6 @@
 /** Finding out how to speak to a host: which version of NFS, over which transport, and where its MOUNT server is. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TransportAgent } from '../../../rpc/agent.js';
-import type { Transport } from '../../../rpc/call.js';
 import {
   AuthenticationRefused,
   ProgramUnavailable,
@@ -15,6 +14,7 @@ import { PORTMAP_PORT } from '../../../rpc/portmap/protocol.js';
 import { mount1, mount3, nfs2, nfs3 } from '../../protocol/index.js';
 import { hasCode, refusal } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
+import type { Candidate } from './network.js';
 import { NOBODY, type Peer } from './peer.js';
 
 /** Where NFS 4 is, with no need of a portmapper. */
@@ -128,13 +128,6 @@ async function findMountRoute(peer: Peer, versions: readonly (2 | 3)[], request:
   return { version, nfs: agent, mount: mount.agent };
 }
 
-interface Candidate {
-  readonly module: ModuleDescription;
-  readonly transport: Transport;
-  /** Undefined for the one that the portmapper gives. */
-  readonly port: number | undefined;
-}
-
 async function firstOffered<C extends Candidate>(
   peer: Peer,
   candidates: readonly C[],
@@ -143,8 +136,9 @@ async function firstOffered<C extends Candidate>(
 ): Promise<C & { agent: TransportAgent }> {
   const errors: unknown[] = [];
   for (const candidate of candidates) {
-    const agent = peer.agent(candidate.transport, candidate.port);
     try {
+      const port = (await peer.network.portOf?.(peer.host, candidate, request)) ?? candidate.port;
+      const agent = peer.agent(candidate.transport, port);
       await ping(candidate.module, agent, request);
       return { ...candidate, agent };
     } catch (error) {

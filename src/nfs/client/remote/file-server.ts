@@ -5,7 +5,7 @@ import { MalformedReply, ProcedureUnavailable } from '../../../rpc/errors.js';
 import type { ExportEntry } from '../../protocol/index.js';
 import { Shared } from '../volume/concurrency.js';
 import { hasCode, refusal } from '../volume/errors.js';
-import type { Found, Request } from '../volume/volume.js';
+import type { Request } from '../volume/volume.js';
 import { Connection } from './connection.js';
 import { discover, isNotOffered, MOUNT_MODULES, type MountRoute, type Route } from './discovery.js';
 import { authenticationError, RESERVED_PORT_ADVICE, statusError } from './failures.js';
@@ -14,14 +14,10 @@ import { Nfs2Volume } from './nfs2-volume.js';
 import { Nfs3Volume } from './nfs3-volume.js';
 import type { Nfs4Volume } from './nfs4/volume.js';
 import { NOBODY, Peer } from './peer.js';
-import type { Handle, RemoteVolume } from './remote-volume.js';
+import type { RemoteItem } from './remote-volume.js';
 
 const EXPORTS_LIFETIME_MS = 30_000;
 const UNMOUNT_TIMEOUT_MS = 500;
-
-export interface RemoteItem extends Found<Handle> {
-  readonly volume: RemoteVolume;
-}
 
 export class FileServer {
   readonly host: string;

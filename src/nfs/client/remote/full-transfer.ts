@@ -2,9 +2,8 @@
 import { itemsOf, list } from '../volume/directory.js';
 import { FileError, ignoring } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
-import type { RemoteItem } from './file-server.js';
 import { RemoteChannel } from './remote-channel.js';
-import type { FileIo } from './remote-volume.js';
+import { type RemoteItem, withIo } from './remote-volume.js';
 
 const MOST_DIRECTORIES = 16;
 const MOST_NAMES_IN_EACH = 64;
@@ -14,15 +13,6 @@ export interface Carried {
   readonly offered: number;
   /** The size that calls must keep to. */
   readonly working: number;
-}
-
-async function withIo<T>({ volume, handle }: RemoteItem, use: (io: FileIo) => Promise<T>): Promise<T> {
-  const io = volume.io(handle);
-  try {
-    return await use(io);
-  } finally {
-    io.close?.();
-  }
 }
 
 /** Reads the start of the largest file near the top of an export. Undefined if there is none that may be read. */
@@ -50,15 +40,10 @@ export async function tryFullRead(
 export function tryFullWrite(directory: RemoteItem, request: Request): Promise<Carried> {
   return withIo(directory, async (io) => {
     await io.writes.carry(io.writes.size, request, async (count, request) => {
-      const room = await directory.volume.connection.reserve(count);
-      try {
-        room.bytes.fill(0);
-        await io.write({ position: 0, count, stable: false }, room, request);
-      } catch (error) {
+      const span = { position: 0, count, stable: false };
+      await io.write(span, { bytes: new Uint8Array(count) }, request).catch((error) => {
         if (!(error instanceof FileError)) throw error;
-      } finally {
-        room.release();
-      }
+      });
       return count;
     });
     return { offered: io.writes.size, working: io.writes.workingSize };

@@ -4,7 +4,9 @@ import type { Settings } from '../../../namespace/settings.js';
 import type { RemoteLocation } from '../../../namespace/values.js';
 import type { TransportAgent } from '../../../rpc/agent.js';
 import type { Transport, UnixCredential } from '../../../rpc/call.js';
+import type { ModuleDescription } from '../../../rpc/module.js';
 import type { Room } from '../../../xdr/room.js';
+import type { Request } from '../volume/volume.js';
 
 /** The directory `path` of `host`, as another host has it at `mountPoint`. */
 export interface RemoteMount extends RemoteLocation {
@@ -23,6 +25,14 @@ export interface NameLookup {
   groupNames(host: string, gids: readonly number[]): Promise<(string | undefined)[]>;
 }
 
+/** Where a program may be found on a host. */
+export interface Candidate {
+  readonly module: ModuleDescription;
+  readonly transport: Transport;
+  /** Undefined for the one that the portmapper gives. */
+  readonly port: number | undefined;
+}
+
 export interface Network {
   settings(): Settings;
   agent(host: string, transport: Transport, options: { port?: number | undefined }): TransportAgent;
@@ -30,4 +40,6 @@ export interface Network {
   readonly names: NameLookup;
   /** Every request has its caller's credential, and none comes from name lookup. */
   readonly isGateway?: boolean;
+  /** May give another port to try a program at, or throw that it is not offered. */
+  portOf?(host: string, candidate: Candidate, request: Request): Promise<number | undefined>;
 }

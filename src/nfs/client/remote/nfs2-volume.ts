@@ -99,8 +99,8 @@ export class Nfs2Volume extends StatelessVolume<Procedures> implements RemoteVol
         // There is no eof. A size that the data itself belies, as in /proc, says nothing of where the file ends.
         return data.length === 0 || position + data.length === attributes.size;
       },
-      async write({ position, count }, room, request) {
-        const args = { file, beginOffset: 0, offset: position, totalCount: 0, data: room.bytes };
+      async write({ position, count }, { bytes, room }, request) {
+        const args = { file, beginOffset: 0, offset: position, totalCount: 0, data: bytes };
         await connection.ask(nfs.write, args, request, { room });
         return { count, verifier: undefined };
       },

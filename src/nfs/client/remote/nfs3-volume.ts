@@ -102,13 +102,13 @@ export class Nfs3Volume extends StatelessVolume<Procedures> implements RemoteVol
         };
         return (await connection.ask(nfs.read, { file, offset: position, count }, request, { inPlace })).eof;
       },
-      async write({ position, count, stable }, room, request) {
+      async write({ position, count, stable }, { bytes, room }, request) {
         const args = {
           file,
           offset: position,
           count,
           stable: stable ? 'fileSync' : 'unstable',
-          data: room.bytes,
+          data: bytes,
         } as const;
         const values = await connection.ask(nfs.write, args, request, { room });
         return { count: values.count, verifier: values.committed === 'unstable' ? values.verifier : undefined };

@@ -4,7 +4,7 @@ import { copyBytes } from '../../../xdr/cursor.js';
 import { badReply } from '../volume/errors.js';
 import { readAll } from '../volume/transfer.js';
 import type { Attributes, Channel, Destination, Request, Source, Span, Verifier } from '../volume/volume.js';
-import type { FileIo, RemoteVolume, Written } from './remote-volume.js';
+import { type FileIo, type RemoteVolume, type Written, writeSome } from './remote-volume.js';
 
 export class RemoteChannel implements Channel {
   readonly readSize: number;
@@ -54,9 +54,6 @@ export class RemoteChannel implements Channel {
     for (let done = 0; done < count; ) {
       done += await this.#io.writes.carry(count - done, request, async (part, request) => {
         const written = await this.#writeOnce(source, { position: position + done, count: part, stable }, request);
-        if (written.count === 0 || written.count > part) {
-          throw badReply(this.#volume.host, `says that it wrote ${written.count} of ${part} bytes`);
-        }
         if (written.verifier !== undefined) verifiers.push(written.verifier);
         return written.count;
       });
@@ -70,7 +67,7 @@ export class RemoteChannel implements Channel {
       // The source may be on another server, whose calls are not on trial with this one.
       const { signal, credential, timeout } = request;
       await readAll(source, span, room.bytes, { signal, credential, timeout });
-      return await this.#io.write(span, room, request);
+      return await writeSome(this.#io, this.#volume.host, span, { bytes: room.bytes, room }, request);
     } finally {
       room.release();
     }

@@ -2,7 +2,6 @@
  * Reading and writing one file, and the OPEN that this may need (RFC 8881 sections 8.2 and 18.16). The first calls go
  * under the anonymous stateid, so a small file costs no more calls than by NFS 3.
  */
-import type { Room } from '../../../../xdr/room.js';
 import { ANONYMOUS_STATEID, type CompoundReply, type Operation, SHARE, type Stateid } from '../../../protocol/nfs4.js';
 import type { Status4 } from '../../../protocol/nfs4-attributes.js';
 import { abortable } from '../../volume/concurrency.js';
@@ -11,7 +10,7 @@ import type { Extent } from '../../volume/transfer.js';
 import type { Request, Span, Verifier } from '../../volume/volume.js';
 import type { PayloadOptions } from '../connection.js';
 import type { Flow } from '../flow.js';
-import type { FileIo, Handle, Written } from '../remote-volume.js';
+import type { FileIo, Handle, Payload, Written } from '../remote-volume.js';
 import type { Nfs4Client } from './client.js';
 import { failureOf, type Results } from './results.js';
 import type { Session } from './session.js';
@@ -81,13 +80,13 @@ export class Nfs4FileIo implements FileIo {
     return (await this.#call(SHARE.read, read, request, { inPlace })).of('read').eof;
   }
 
-  async write({ position, stable }: Span, room: Room, request: Request): Promise<Written> {
+  async write({ position, stable }: Span, { bytes, room }: Payload, request: Request): Promise<Written> {
     const write = (stateid: Stateid): Operation => ({
       op: 'write',
       stateid,
       offset: position,
       stable: stable ? 'fileSync' : 'unstable',
-      data: room.bytes,
+      data: bytes,
     });
     const { count, committed, verifier } = (await this.#call(SHARE.write, write, request, { room })).of('write');
     return { count, verifier: committed === 'unstable' ? verifier : undefined };
