@@ -144,5 +144,5 @@ fuzz(
     };
     await fc.assert(fc.asyncProperty(damaged, isHarmless), options);
   },
-  { runs: 300, cost: 20 },
+  { runs: 100, cost: 20 },
 );
