@@ -1,6 +1,5 @@
 // Our client against `rclone serve nfs`, which is go-nfs: no portmapper, no EXPORT, no hard links and short refusals.
 import { randomBytes } from 'node:crypto';
-import * as fs from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import { condaProgram } from '../../tools/lab/needs.js';
 import { plant, survey } from '../support/file-scenarios.js';
