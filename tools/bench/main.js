@@ -8,6 +8,7 @@ import { chart } from './chart.js';
 import { calls } from './parts/calls.js';
 import { client } from './parts/client.js';
 import { jobs } from './parts/jobs.js';
+import { nfs4 } from './parts/nfs4.js';
 import { GANESHA, OURS, withHost } from './servers.js';
 import { markdown, withRatios } from './tables.js';
 
@@ -18,6 +19,7 @@ const PARTS = {
   calls: { needs: ['ganesha', 'cc'], measure: calls },
   jobs: { needs: ['ganesha', 'linux'], measure: jobs },
   client: { needs: ['ganesha', 'linux', 'libnfs-utils'], measure: client },
+  nfs4: { needs: ['ganesha'], measure: nfs4 },
   footprint: { needs: ['host'], measure: onPrivateHost('footprint') },
   stream: {
     needs: ['host', 'cc'],
