@@ -36,7 +36,7 @@ const REQUEST = 1;
 const REPLY = 2;
 
 export const MAX_ARP_ENTRIES = 1024;
-const LIFETIME_MS = 60_000;
+const LIFETIME_MS = 120_000;
 /** RFC 1122 section 2.3.2.1 allows one request a second for each address. */
 const REQUEST_INTERVAL_MS = 1000;
 const REQUESTS = 3;

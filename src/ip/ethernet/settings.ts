@@ -1,5 +1,6 @@
 /** The two things that a user says of the node's own Ethernet: its cable, and our address on it. */
 import { lookup } from 'node:dns/promises';
+import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { addressNumber, formatAddress, isLoopback, parseAddress } from '../../base/address.js';
 import { LispmError } from '../../base/errors.js';
@@ -31,9 +32,14 @@ const FIRST_MULTICAST = 0xe0000000;
 
 const invalid = (message: string): LispmError => new LispmError('EINVAL', message);
 
+/** A shell leaves the tilde in `unix:~/cable` as it is. */
+function socketPath(text: string): string {
+  return resolve(text.trim().replace(/^~(?=\/)/, () => homedir()));
+}
+
 export function parseCable(given: string): CableEnds {
   const text = String(given).trim();
-  if (/^unix:[^\0]+$/i.test(text)) return { kind: 'unix', path: resolve(text.slice('unix:'.length)) };
+  if (/^unix:[^\0]+(?<!\/)$/i.test(text)) return { kind: 'unix', path: socketPath(text.slice('unix:'.length)) };
   const [, localPort, host, port] = /^udp: *(\d+) *: *([\w.-]+) *: *(\d+)$/i.exec(text) ?? [];
   if (!host) {
     throw invalid(`A cable is udp:LOCALPORT:HOST:PORT, such as udp:5001:127.0.0.1:5002, or unix:PATH, not "${given}".`);

@@ -144,7 +144,8 @@ export class Connection {
     const length = sequenceLength(segment);
     const isInWindow = start <= this.#receiver.window && (start >= 0 || start + length > 0);
     if (flags & RST && start === 0) {
-      this.#close('closed', 'ECONNRESET');
+      // A peer that has closed in order answers any late segment so. Bytes still to be read must survive that (RFC 1337).
+      if (!this.#receiver.isFinished || !this.#sender.isFinished) this.#close('closed', 'ECONNRESET');
     } else if (flags & RST || Math.abs(start) > 2 * this.#terms.capacity) {
       this.path.station.counters.drop('sequence');
       if (isInWindow || !(flags & RST)) this.#challenge();
