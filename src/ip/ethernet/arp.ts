@@ -1,11 +1,12 @@
 /** ARP (RFC 826): which hardware address has an Internet address. */
 import { formatAddress } from '../../base/address.js';
+import { formatHardware } from '../../base/hardware-address.js';
 import {
   BROADCAST_HARDWARE,
   ETHERNET_HEADER,
   ETHERTYPE,
   type Ethernet,
-  formatHardware,
+  hardwareBytes,
   isGroup,
   newFrame,
   readHardware,
@@ -93,7 +94,7 @@ export class Arp {
       .sort(([a], [b]) => a - b)
       .map(([address, { hardware, heardAt }]) => ({
         address: formatAddress(address),
-        hardware: formatHardware(hardware),
+        hardware: formatHardware(hardwareBytes(hardware)),
         age: Math.floor((now - heardAt) / 1000),
       }));
   }
@@ -162,7 +163,8 @@ export class Arp {
     if (!packet || isGroup(packet.senderHardware)) return void counters.drop('malformed');
     const { operation, senderHardware, senderAddress, targetAddress } = packet;
     if (senderAddress === subnet.address) {
-      const message = `${formatHardware(senderHardware)} on the cable claims our address, ${formatAddress(senderAddress)}. Give one of the two another address`;
+      const claimant = formatHardware(hardwareBytes(senderHardware));
+      const message = `${claimant} on the cable claims our address, ${formatAddress(senderAddress)}. Give one of the two another address`;
       log({ level: 'warn', event: 'ethernet', message });
     }
     // A machine that is checking whether an address is free has none of its own yet (RFC 5227 section 2.1.1).

@@ -15,11 +15,10 @@ export function writeHardware(bytes: Buffer, at: number, hardware: number): void
   bytes.writeUIntBE(hardware, at, HARDWARE_BYTES);
 }
 
-export function formatHardware(hardware: number): string {
-  return hardware
-    .toString(16)
-    .padStart(2 * HARDWARE_BYTES, '0')
-    .replace(/..(?!$)/g, '$&:');
+export function hardwareBytes(hardware: number): Buffer {
+  const bytes = Buffer.alloc(HARDWARE_BYTES);
+  writeHardware(bytes, 0, hardware);
+  return bytes;
 }
 
 /** Broadcast and multicast addresses have the lowest bit of their first byte set. */

@@ -1,6 +1,7 @@
 /** The node's own Ethernet interface: a cable and a stack, joined to the router. */
 import { addressNumber } from '../../base/address.js';
 import { errorMessage, LispmError } from '../../base/errors.js';
+import { formatHardware } from '../../base/hardware-address.js';
 import { isPerfect, ModelledNetwork, type NetworkConditions } from '../routing/conditions.js';
 import type { Connections } from '../routing/connections.js';
 import type { Dialler, Endpoint } from '../routing/endpoint.js';
@@ -13,7 +14,7 @@ import { UnixCable } from './cables/unix-cable.js';
 import { systemClock } from './clock.js';
 import { EthernetCounters } from './counters.js';
 import { CableStream, CableUdpEndpoint } from './endpoints.js';
-import { formatHardware } from './ethernet.js';
+import { hardwareBytes } from './ethernet.js';
 import { RESERVED_PORTS } from './ports.js';
 import { CableServiceNetwork } from './service-network.js';
 import { CABLE_PORTS, type EthernetSettings, parseCable, parseSubnet } from './settings.js';
@@ -58,7 +59,7 @@ export class EthernetInterface {
 
   get statistics(): EthernetStatistics {
     const { ethernet, arp } = this.#stack;
-    const hardware = formatHardware(ethernet.hardware);
+    const hardware = formatHardware(hardwareBytes(ethernet.hardware));
     return { hardware, machines: this.#cable?.machines, arp: arp.entries, counters: this.#counters };
   }
 
@@ -112,7 +113,8 @@ export class EthernetInterface {
     return new Promise((resolve, reject) => {
       this.#stack.tcp.connect(this.#stationAt(address), port, {
         opened: (connection) => resolve(this.#context.connections.add(new CableStream(connection), dialler)),
-        failed: (code) => reject(new LispmError(code, `connect ${code} ${address}:${port}`)),
+        // A system error, as from a socket: the caller words it, and may try again.
+        failed: (code) => reject(Object.assign(new Error(`connect ${code} ${address}:${port}`), { code })),
       });
     });
   }

@@ -12,7 +12,7 @@ import type {
   ShortConnection,
   TransferPort,
 } from '../routing/service-network.js';
-import { HARDWARE_BYTES, readHardware, writeHardware } from './ethernet.js';
+import { HARDWARE_BYTES, hardwareBytes, readHardware } from './ethernet.js';
 import { TRANSFER_PORTS } from './ports.js';
 import type { Stack } from './stack.js';
 import type { UdpBinding, UdpDatagram } from './udp.js';
@@ -77,11 +77,7 @@ export class CableServiceNetwork implements ServiceNetwork {
 
   async answerRarp(resolve: RarpResolver): Promise<Closable> {
     const { rarp } = this.#stack;
-    rarp.resolve = (hardware) => {
-      const bytes = Buffer.alloc(HARDWARE_BYTES);
-      writeHardware(bytes, 0, hardware);
-      return resolve(bytes, this.addresses())?.address;
-    };
+    rarp.resolve = (hardware) => resolve(hardwareBytes(hardware), this.addresses())?.address;
     return {
       close: () => {
         rarp.resolve = undefined;

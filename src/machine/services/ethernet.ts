@@ -1,3 +1,4 @@
+import { parseHardware } from '../../base/hardware-address.js';
 import { connectingOptions, emulatorLines } from '../../ip/ethernet/emulators.js';
 import { attributeValues } from '../../namespace/object.js';
 import type { Service, ServiceContext, ServiceNews } from './service.js';
@@ -23,6 +24,6 @@ export class EthernetService implements Service {
       .settings()
       .hosts.flatMap(({ object }) => (object ? attributeValues(object, 'ADDRESS') : []))
       .flatMap(([network, address]) => (network?.toUpperCase() === 'ETHERNET' && address) || []);
-    return addresses.length === 1 ? addresses[0] : undefined;
+    return addresses.length === 1 ? parseHardware(addresses[0] as string) : undefined;
   }
 }

@@ -63,7 +63,7 @@ describe('a UDP cable', () => {
 
   test('that cannot be had says why', async () => {
     const { port } = (await udpSocket()).address();
-    await expect(bootOn(`udp:${port}:127.0.0.1:9`)).rejects.toThrow(/The cable needs UDP port \d+.* it is in use/);
+    await expect(bootOn(`udp:${port}:127.0.0.1:9`)).rejects.toThrow(/The cable needs UDP port \d+.*it is in use/);
     await expect(bootOn(`udp:${port}:127.0.0.1:${port}`)).rejects.toThrow(/Both ends of the cable/);
     await expect(bootOn(`udp:${port}:0.0.0.0:9`)).rejects.toThrow(/not the IPv4 address of one machine/);
   });

@@ -1,6 +1,7 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { defineRemoteEntry, defineRemoteModule, xdr } from '#src/index.js';
 import { exportRules } from '#src/nfs/server/exports/rules.js';
 import { bytesFor } from '../../../tools/checks/random.js';
 import { startLispm } from '../../support/command-line.js';
@@ -22,7 +23,7 @@ async function callOver(guest, port, call, where) {
 async function twoNodes() {
   const [nearPort, farPort, folder] = [await freeUdpPort(), await freeUdpPort(), scratchFolder()];
   chmodSync(folder, 0o777);
-  const { server, seen } = sampleServer();
+  const { server } = sampleServer();
   const startFar = async (state) => {
     const options = { ethernet: `udp:${farPort}:127.0.0.1:${nearPort}`, address: `${GUEST}/24`, state };
     const far = await bootNode({ ...options, systems: ['NFS Server'], exports: exportRules(folder, { allow: [US] }) });
@@ -34,7 +35,7 @@ async function twoNodes() {
     ethernet: `udp:${nearPort}:127.0.0.1:${farPort}`,
     address: `${US}/24`,
   });
-  return { near, far: await startFar(), startFar, folder, seen };
+  return { near, far: await startFar(), startFar, folder };
 }
 
 describe('between two nodes', () => {
@@ -52,15 +53,22 @@ describe('between two nodes', () => {
   });
 
   test('more calls than a peer may have at once close the window, and all are answered', async () => {
-    const { near, far, seen } = await twoNodes();
-    const client = SAMPLE.client(near.hostTcpTransportAgent(GUEST));
-    const answers = Promise.all(Array.from({ length: 1500 }, () => client.hold()));
-    for (let answered = 0; answered < 1500; ) {
-      await expect.poll(() => seen.held.length).toBeGreaterThanOrEqual(Math.min(500, 1500 - answered));
-      expect(seen.held.length).toBeLessThanOrEqual(512);
-      for (const answer of seen.held.splice(0)) answer(answered++);
-    }
-    expect(new Set(await answers).size).toBe(1500);
+    const { near, far } = await twoNodes();
+    const entries = { measure: defineRemoteEntry({ number: 1, arguments: xdr.opaque(), values: xdr.uint }) };
+    const module = defineRemoteModule({ name: 'SLOW', number: 0x2000_1235, version: 1, entries });
+    const held = [];
+    let answer = (bytes) => new Promise((resolve) => held.push(() => resolve(bytes.length)));
+    await far.serve(module.server({ measure: (bytes) => answer(bytes) }));
+    const client = module.client(near.hostTcpTransportAgent(GUEST));
+    const lengths = Array.from({ length: 200 }, (_, index) => 60_000 + index);
+    const answers = Promise.all(lengths.map((length) => client.measure(Buffer.alloc(length))));
+    // A peer's calls may hold 8 MiB, and each of these takes a slot of 66 KiB.
+    await expect.poll(() => held.length).toBe(125);
+    await near.command(`Ping ${GUEST} :Count 2`);
+    expect(held).toHaveLength(125);
+    answer = (bytes) => bytes.length;
+    for (const release of held) release();
+    expect(await answers).toEqual(lengths);
     await expect.poll(() => slotsInUse(far)).toBe(0);
   });
 
