@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { describeWith, hostForTest, LISPM, ORDINARY_USER, startHost, testWith } from '../support/lab.js';
 
 const user = ORDINARY_USER;
@@ -21,7 +21,18 @@ async function startNetboot(host, args) {
 }
 
 describeWith(
-  ['uboot', 'tshark', 'rpcbind', 'nfs-common', 'busybox-static', 'packit', 'rpcgen', 'yp-tools'],
+  [
+    'uboot',
+    'tshark',
+    'rpcbind',
+    'nfs-common',
+    'busybox-static',
+    'packit',
+    'rpcgen',
+    'yp-tools',
+    'qemu-system-x86',
+    'ipxe-qemu',
+  ],
   'netboot on a cable',
   () => {
     let host;
@@ -51,10 +62,9 @@ describeWith(
 
     test('the printed options connect QEMU', async () => {
       const options = /QEMU: (.*)/.exec(server.stdout)[1];
-      const firmware = '-M virt -nographic -bios /usr/lib/u-boot/qemu_arm/u-boot.bin';
-      const qemu = host.start(`exec qemu-system-arm ${firmware} ${options}`, { user });
-      await qemu.waitFor(/Bytes transferred = 300001 /, 50);
-      await qemu.stop();
+      const qemu = host.start(`exec qemu-system-x86_64 -nographic -boot n ${options}`, { user });
+      onTestFinished(() => qemu.stop());
+      await qemu.waitFor(/tftp:\/\/192.0.2.1\/loader\.+.* ok/);
     });
 
     test("Linux's stack reaches every service at its standard port, and fragments pass both ways", async () => {
