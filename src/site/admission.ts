@@ -10,6 +10,7 @@ export class Admission {
   readonly #service: string;
   readonly #log: Log;
   readonly #netgroups: NetgroupSource | undefined;
+  #rules: readonly ExportRule[] = [];
   #hosts: Promise<AllowedHosts> | undefined;
   #names: HostNames | undefined;
 
@@ -19,14 +20,16 @@ export class Admission {
     this.#log = log;
   }
 
-  /** In force at once: a caller waits while names are resolved. The NFS Server reports those that cannot be. */
+  /** In force at once. Names are resolved when a caller comes, and the NFS Server reports those that cannot be. */
   follow(rules: readonly ExportRule[], settings: Settings): void {
     this.#names = new HostNames(settings, this.#names, this.#netgroups);
-    this.#hosts = rules.length > 0 ? AllowedHosts.resolve(rules, this.#names) : undefined;
+    this.#rules = rules;
+    this.#hosts = undefined;
   }
 
   /** Logs a refusal. */
   async admits(peer: number): Promise<boolean> {
+    if (this.#names && this.#rules.length > 0) this.#hosts ??= AllowedHosts.resolve(this.#rules, this.#names);
     if (this.#hosts ? await (await this.#hosts).allows(peer) : isLoopback(peer)) return true;
     const host = formatAddress(peer);
     const message = `Refused ${host} ${this.#service}: no export allows that host`;
