@@ -1,6 +1,7 @@
 import { ffi } from '../src/base/ffi.js';
 import { runThread } from '../src/bus/thread.js';
 import { startIpTcp } from '../src/ip/system.js';
+import type { NetgroupsApi } from '../src/nfs/server/exports/host-names.js';
 import type { BootResponderApi, BootResponders } from '../src/site/boot/responders.js';
 import type { BootStep } from '../src/site/boot/steps.js';
 import type { TimeOrders, TimeService } from '../src/site/time.js';
@@ -19,8 +20,10 @@ function lazily<T>(make: () => Promise<T>): () => Promise<T> {
 
 runThread((thread) => {
   const networks = startIpTcp(thread);
-  const host = thread.switchboard.link<{ bootStep(step: BootStep): void }>('host');
-  const time = lazily<TimeService>(async () => new (await import('../src/site/time.js')).TimeService(networks));
+  const host = thread.switchboard.link<{ bootStep(step: BootStep): void } & NetgroupsApi>('host');
+  const time = lazily<TimeService>(
+    async () => new (await import('../src/site/time.js')).TimeService(networks, host.netgroups),
+  );
   const boot = lazily<BootResponders>(
     async () => new (await import('../src/site/boot/responders.js')).BootResponders(networks, host.bootStep),
   );

@@ -11,6 +11,7 @@ import type {
   ShortConnection,
 } from '../ip/routing/service-network.js';
 import { Settings, type SettingsSnapshot } from '../namespace/settings.js';
+import type { NetgroupSource } from '../nfs/server/exports/host-names.js';
 import type { ExportRule } from '../nfs/server/exports/rules.js';
 import { Admission } from './admission.js';
 import { answerDatagrams, type Networks, type Responder, ServicePorts } from './service-ports.js';
@@ -63,10 +64,10 @@ export class TimeService {
   readonly #ports: ServicePorts;
   readonly #logged = new Set<number>();
 
-  constructor(networks: Networks) {
+  constructor(networks: Networks, netgroups?: NetgroupSource) {
     this.#log = networks.router.log;
     this.#counters = networks.router.counters;
-    this.#admission = new Admission('the time', this.#log);
+    this.#admission = new Admission('the time', this.#log, netgroups);
     this.#ports = new ServicePorts(networks, (network, keep) => this.#open(network, keep), { triesHostToo: true });
   }
 
