@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { COMMANDS } from '#src/listener/commands/index.js';
-import { completedLine } from '#src/listener/completion.js';
+import { completedLine, offersFor } from '#src/listener/completion.js';
 import { parseLine } from '#src/listener/parser.js';
 import { CommandProcessor } from '#src/listener/processor.js';
 import { quoted } from '#src/listener/scanner.js';

@@ -32,7 +32,7 @@ async function ask<Result>(machine: Machine, line: string, signal: AbortSignal):
   });
   try {
     const { result, text } = await Promise.race([new CommandProcessor(machine).capture(line, { signal }), silence]);
-    return { result: result as Result, lines: text.trimEnd().split('\n') };
+    return { result: result as Result, lines: text.split('\n').slice(0, -1) };
   } catch (error) {
     if (errorCode(error) === 'ENOTLOADED') return { result: undefined, lines: [] };
     return { result: null, lines: [errorMessage(error)] };
@@ -49,7 +49,7 @@ export async function statusOf(
 ): Promise<{ json: string; lines: Line[] }> {
   const [mounts, boots, activity, network] = await Promise.all([
     ask<unknown[]>(machine, 'Show Mounts', signal),
-    ask<unknown>(machine, 'Show Boots', signal),
+    ask<{ machines: unknown[] }>(machine, 'Show Boots', signal),
     ask<{ procedures: Rate[]; clients: Rate[] }>(machine, 'Peek :Seconds 1', signal),
     ask<{ counters: { drops: number; errors: number } }>(machine, 'Show Network', signal),
   ]);
@@ -63,7 +63,7 @@ export async function statusOf(
     exports,
     mounts: listed(mounts.result),
     clients: activity.result?.clients ?? null,
-    boots: listed(boots.result),
+    boots: listed(boots.result && boots.result.machines),
     calls: activity.result?.procedures ?? null,
     errors: { drops, badPackets, logged, recent },
   };
