@@ -1,8 +1,7 @@
 import { defineSubcommand, spelling, usageError } from '../flag-table.js';
 import { STANDARD_STREAM } from '../shell/cat.js';
-import { COPY_FLAGS, type CopyFlags } from '../shell/copy-flags.js';
 import { cp } from '../shell/cp.js';
-import { ANY_NUMBER, CLIENT_FLAGS } from '../shell/flags.js';
+import { ANY_NUMBER, CLIENT_FLAGS, COPY_FLAGS, type CopyFlags } from '../shell/flags.js';
 import { Shell } from '../shell/shell.js';
 
 /** A stream has no attributes, no size and no past. */

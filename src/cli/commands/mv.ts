@@ -1,7 +1,6 @@
 import { defineSubcommand, switchFlag, usageError } from '../flag-table.js';
 import { STANDARD_STREAM } from '../shell/cat.js';
-import { TARGET_FLAGS } from '../shell/copy-flags.js';
-import { ANY_NUMBER, CLIENT_FLAGS } from '../shell/flags.js';
+import { ANY_NUMBER, CLIENT_FLAGS, TARGET_FLAGS } from '../shell/flags.js';
 import { mv } from '../shell/mv.js';
 import { Shell } from '../shell/shell.js';
 

@@ -3,7 +3,7 @@ import { LispmError } from '../../base/errors.js';
 import { withProgress } from '../../listener/with-progress.js';
 import type { Pathname } from '../../pathname/index.js';
 import { cat, STANDARD_STREAM } from './cat.js';
-import type { CopyFlags } from './copy-flags.js';
+import type { CopyFlags } from './flags.js';
 import { type Operand, type Shell, textOf } from './shell.js';
 import { contentsOf, isStream, writeToStream } from './streams.js';
 import { forEachPair, showPairs, typeOf } from './targets.js';

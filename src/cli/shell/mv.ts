@@ -1,5 +1,5 @@
 import { withProgress } from '../../listener/with-progress.js';
-import type { CopyFlags } from './copy-flags.js';
+import type { CopyFlags } from './flags.js';
 import type { Shell } from './shell.js';
 import { forEachPair, showPairs } from './targets.js';
 
