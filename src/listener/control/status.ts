@@ -63,7 +63,7 @@ export async function statusOf(
     exports,
     mounts: listed(mounts.result),
     clients: activity.result?.clients ?? null,
-    boots: listed(boots.result && boots.result.machines),
+    boots: boots.result === null ? null : listed(boots.result?.machines),
     calls: activity.result?.procedures ?? null,
     errors: { drops, badPackets, logged, recent },
   };

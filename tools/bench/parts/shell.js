@@ -5,7 +5,7 @@ import { GANESHA, OURS, withServers } from '../servers.js';
 
 const EMPTY_WORKERS = 'three empty workers';
 const START_THREE =
-  "for (let i = 0; i < 3; i++) new (require('node:worker_threads').Worker)(`${__dirname}/empty.cjs`);";
+  "for (let i = 0; i < 3; i++) new (require('node:worker_threads').Worker)(__dirname + '/empty.cjs');";
 /** One launch is too short to time from outside the private host. */
 const LAUNCHES = 10;
 
