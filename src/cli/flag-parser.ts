@@ -4,9 +4,6 @@ import type { Argv, Options } from 'yargs';
 import { errorMessage } from '../base/errors.js';
 import { type Flag, type FlagTable, spelling } from './flag-table.js';
 
-// Version 18 takes three times as long to load, and version 17 fills its help by words only as CommonJS.
-const yargs: (args: string[]) => Argv = createRequire(import.meta.url)('yargs/yargs');
-
 export interface Parsed {
   readonly flags: Record<string, unknown>;
   readonly operands: string[];
@@ -18,6 +15,8 @@ const NO = /^(false|no|n|off|0)$/i;
 const AS_TEXT = '\0';
 
 export function newParser(args: string[]): Argv {
+  // Version 18 takes three times as long to load, and version 17 fills its help by words only as CommonJS.
+  const yargs: (args: string[]) => Argv = createRequire(import.meta.url)('yargs/yargs');
   return yargs(args)
     .scriptName('lispm')
     .locale('en')

@@ -5,6 +5,7 @@ import { errorMessage } from '../base/errors.js';
 import { SUBCOMMANDS, type SubcommandRow } from './commands/index.js';
 import { flagOf, newParser, type Parsed, parseWith, spellOutSwitches, withFlags } from './flag-parser.js';
 import { type Subcommand, usageError } from './flag-table.js';
+import { parsePlain } from './plain-arguments.js';
 
 export interface Request extends Parsed {
   readonly name: string;
@@ -28,13 +29,12 @@ export async function parseFlags(args: string[], version: string): Promise<Reque
   const subcommand = await load(name);
   const isNamed = at >= 0;
   try {
-    const rest = spellOutSwitches(
-      isNamed ? args.toSpliced(at, 1) : args,
-      subcommand.flags,
-      NODE_COMMANDS.includes(name),
-    );
-    const parser = withHelp(newParser(rest).version(version), name, subcommand, isNamed);
-    const parsed = parseWith(parser, subcommand.flags);
+    const own = isNamed ? args.toSpliced(at, 1) : args;
+    const parseFully = (): Parsed | undefined => {
+      const rest = spellOutSwitches(own, subcommand.flags, NODE_COMMANDS.includes(name));
+      return parseWith(withHelp(newParser(rest).version(version), name, subcommand, isNamed), subcommand.flags);
+    };
+    const parsed = parsePlain(own, subcommand.flags) ?? parseFully();
     if (parsed) checkCount(parsed.operands, name, subcommand);
     return parsed && { name, subcommand, ...parsed };
   } catch (error) {

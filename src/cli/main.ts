@@ -6,6 +6,7 @@ import { errorCode, errorMessage } from '../base/errors.js';
 import { StdioScreen } from '../listener/terminal/stdio-screen.js';
 import { VERSION } from '../listener/version.js';
 import { startEarly } from '../machine/workers.js';
+import { programArguments } from './arguments.js';
 import { SUBCOMMANDS } from './commands/index.js';
 
 const FAILURE = 1;
@@ -15,7 +16,7 @@ const screen = new StdioScreen();
 
 /** Each subcommand loads only its own modules, which is most of the time that `serve` takes to start. */
 async function main(): Promise<number> {
-  const args = process.argv.slice(2);
+  const args = programArguments();
   // Our heaps are small, and waking helpers to collect one costs more than it saves.
   setFlagsFromString('--no-parallel-scavenge');
   startEarly(...(SUBCOMMANDS[args[0] ?? '']?.threads ?? []));

@@ -9,6 +9,7 @@ import { calls } from './parts/calls.js';
 import { client } from './parts/client.js';
 import { jobs } from './parts/jobs.js';
 import { nfs4 } from './parts/nfs4.js';
+import { shell } from './parts/shell.js';
 import { GANESHA, OURS, withHost } from './servers.js';
 import { markdown, withRatios } from './tables.js';
 
@@ -20,6 +21,7 @@ const PARTS = {
   jobs: { needs: ['ganesha', 'linux'], measure: jobs },
   client: { needs: ['ganesha', 'linux', 'libnfs-utils'], measure: client },
   nfs4: { needs: ['ganesha'], measure: nfs4 },
+  shell: { needs: ['ganesha', 'libnfs-utils'], measure: shell },
   footprint: { needs: ['host'], measure: onPrivateHost('footprint') },
   stream: {
     needs: ['host', 'cc'],

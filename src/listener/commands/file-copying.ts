@@ -1,30 +1,9 @@
 /** The commands that copy and rename. */
-import { PROGRESS } from '../../nfs/client/volume/progress.js';
 import { formatPathname, LOCAL_HOST, type Pathname, splitHost } from '../../pathname/index.js';
 import { type CommandContext, count, defineCommand, pathname, yesOrNo } from '../define.js';
+import { withProgress } from '../with-progress.js';
 import { createDirectories, merged, mergedTarget, remember } from './file-arguments.js';
 import { backupLines, report, warnOfEach, warnOfLostBackups } from './file-reports.js';
-
-const PROGRESS_INTERVAL_MS = 100;
-
-async function withProgress<T>(
-  context: CommandContext,
-  label: string,
-  work: (counts: Float64Array) => Promise<T>,
-): Promise<T> {
-  const counts = new Float64Array(new SharedArrayBuffer(2 * Float64Array.BYTES_PER_ELEMENT));
-  const bar = context.progress(label, 0);
-  const timer = setInterval(() => {
-    const total = counts[PROGRESS.total] ?? 0;
-    bar.update(Math.min(counts[PROGRESS.done] ?? 0, total), total);
-  }, PROGRESS_INTERVAL_MS);
-  try {
-    return await work(counts);
-  } finally {
-    clearInterval(timer);
-    bar.stop();
-  }
-}
 
 /** To one who knows `scp`, a target of `./x` or `.` reads as this machine's. */
 function warnOfRemoteDot(context: CommandContext, typed: string, target: Pathname, advice: string): void {
