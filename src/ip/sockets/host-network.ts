@@ -3,6 +3,7 @@ import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { ANY_ADDRESS, addressNumber, formatAddress, isLoopback } from '../../base/address.js';
+import { asBuffer } from '../../base/bytes.js';
 import { errorCode, LispmError } from '../../base/errors.js';
 import type { Router } from '../routing/router.js';
 import {
@@ -60,7 +61,10 @@ export class HostNetwork implements ServiceNetwork {
     const arrive = (datagram: Datagram): void => {
       const local = this.#answeringAddress(datagram);
       // Port 0 cannot be answered.
-      if (local && datagram.port !== 0 && this.#passes('In', datagram.data.length)) receive({ ...datagram, local });
+      if (!local || datagram.port === 0 || !this.#passes('In', datagram.data.length)) return;
+      const called = { number: datagram.isBroadcast ? LIMITED_BROADCAST : local.address, port };
+      this.#router.serviceTap?.({ number: datagram.peer, port: datagram.port }, called, datagram.data);
+      receive({ ...datagram, local });
     };
     const bound = this.#addressToBind(port);
     const own = await this.#udp.bind({ address: bound, isBroadcast: false }, port, arrive).catch((cause) => {
@@ -75,7 +79,9 @@ export class HostNetwork implements ServiceNetwork {
     return {
       send: (data, to, from) => {
         if (sockets.length === 0 || !this.#passes('Out', data.length)) return;
-        own.send(data, to.hardware ? LIMITED_BROADCAST : to.address, to.port, from.address);
+        const number = to.hardware ? LIMITED_BROADCAST : to.address;
+        this.#router.serviceTap?.({ number: from.address, port }, { number, port: to.port }, asBuffer(data));
+        own.send(data, number, to.port, from.address);
       },
       close() {
         for (const socket of sockets.splice(0)) socket.close();
@@ -88,20 +94,26 @@ export class HostNetwork implements ServiceNetwork {
     peer: Destination,
     receive: (data: Buffer) => void,
   ): Promise<TransferPort> {
+    const near = { number: from.address, port: 0 };
+    const far = { number: peer.address, port: peer.port };
     const arrive = (data: Buffer): void => {
-      if (this.#passes('In', data.length)) receive(data);
+      if (!this.#passes('In', data.length)) return;
+      this.#router.serviceTap?.(far, near, data);
+      receive(data);
     };
     let socket: TransferPort | undefined;
     for (let tries = 1; !socket; tries++) {
-      const port = randomInt(FIRST_UNRESERVED_PORT, MAX_TRANSFER_PORT + 1);
-      socket = await this.#udp.connect(from.address, port, peer, arrive).catch((error) => {
+      near.port = randomInt(FIRST_UNRESERVED_PORT, MAX_TRANSFER_PORT + 1);
+      socket = await this.#udp.connect(from.address, near.port, peer, arrive).catch((error) => {
         if (errorCode(error) !== 'EADDRINUSE' || tries === TRIES_FOR_A_PORT) throw error;
         return undefined;
       });
     }
     return {
       send: (header, payload) => {
-        if (this.#passes('Out', header.length + payload.length)) socket?.send(header, payload);
+        if (!socket || !this.#passes('Out', header.length + payload.length)) return;
+        this.#router.serviceTap?.(near, far, Buffer.concat([header, payload]));
+        socket.send(header, payload);
       },
       close() {
         socket?.close();

@@ -115,7 +115,7 @@ function nextStep(host: BootHost, { reached, loadedAt, last }: Partial<Story> = 
     case 'parameter':
       return swap && last?.text.endsWith(`:${swap}`) ? `mount its swap, ${swap}` : (mountRoot ?? nothing);
     case 'root':
-      return swap ? `mount its swap, ${swap}` : nothing;
+      return `run from its root${swap ? `, and mount its swap, ${swap}` : ''}`;
     default:
       return nothing;
   }
