@@ -1,5 +1,6 @@
 import { ffi } from '../src/base/ffi.js';
 import { runThread } from '../src/bus/thread.js';
+import { awaitAddress } from '../src/ip/sockets/awaited-address.js';
 import { startIpTcp } from '../src/ip/system.js';
 import type { NetgroupsApi } from '../src/nfs/server/exports/host-names.js';
 import type { BootResponderApi, BootResponders } from '../src/site/boot/responders.js';
@@ -27,7 +28,7 @@ runThread((thread) => {
   const boot = lazily<BootResponders>(
     async () => new (await import('../src/site/boot/responders.js')).BootResponders(networks, host.bootStep),
   );
-  thread.switchboard.offer({ serveTime: async (orders: TimeOrders) => (await time()).serve(orders) });
+  thread.switchboard.offer({ awaitAddress, serveTime: async (orders: TimeOrders) => (await time()).serve(orders) });
   thread.switchboard.offer({
     serveBoot: async (orders) => (await boot()).serve(orders),
     bootNetwork: async () => (await boot()).status(),

@@ -59,7 +59,7 @@ describe.each([
     beforeAll(async () => {
       host = await startHost();
       sun = await host.addNeighbour();
-      await sun.sh('ip route add default dev lan; ip route add 198.51.100.0/24 via 192.0.2.1');
+      await sun.sh('ip route add default dev lan');
       await host.sh(`ip link add wan type bridge; ip address add 203.0.113.1/24 dev wan; ip link set wan up
         ip route add default via 203.0.113.254; ip address add 192.0.2.2/24 dev lan`);
       return () => host.close();
@@ -92,7 +92,10 @@ describe.each([
       await capture.stop();
       const bits = await capture.fields('ip.dst == 192.0.2.11', 'ip.flags.df');
       expect([...new Set(bits.flat())]).toEqual([env === NO_KOFFI ? '1' : '0']);
-      expect((await decode(host, 'own.pcap', 'tftp.opcode == 3', ['tftp.source_file']))[0]).toEqual(['loader']);
+      expect((await decode(host, 'own.pcap', 'tftp.opcode == 3', ['ip.src', 'tftp.block']))[0]).toEqual([
+        '192.0.2.2',
+        '1',
+      ]);
     });
 
     test('a machine on a device that appears later gets its address from ours there, after root is given up', async () => {
@@ -141,16 +144,24 @@ describe.each([
       });
     });
 
-    test.each([[[]], [['--address', '198.51.100.1']]])(
-      'the time is told on an address that appears later %j',
-      async (flags) => {
-        await running(['serve', 'tftp', '--allow', '192.0.2.11', '--time', ...flags], async () => {
-          await host.sh('ip address add 198.51.100.1/24 dev wan');
-          expect(await sun.evaluate(ASK, [to('198.51.100.1', 37)])).toMatchObject([{ size: 4 }]);
-          expect(await sun.sh('cat < /dev/tcp/198.51.100.1/37 | wc -c')).toBe('4\n');
-        }).finally(() => host.run('ip address delete 198.51.100.1/24 dev wan'));
-      },
-    );
+    test.each([
+      [[], '192.0.2.1'],
+      [['--address', '198.51.100.1'], undefined],
+    ])('the time is told on a network that appears later %j', async (flags, onOldNetwork) => {
+      const onBoth = (verb) =>
+        Promise.all([
+          host.run(`ip address ${verb} 198.51.100.1/24 dev lan`),
+          sun.run(`ip address ${verb} 198.51.100.11/24 dev lan`),
+        ]);
+      await running(['serve', 'tftp', '--allow', '192.0.2.11,198.51.100.11', '--time', ...flags], async () => {
+        await onBoth('add');
+        const ping = rawCall({ program: 100_000, version: 2 });
+        const old = [to('192.0.2.1', 37, undefined, !onOldNetwork), to('192.0.2.1', 111, ping, !onOldNetwork)];
+        const answers = await sun.evaluate(ASK, [...old, to('198.51.100.255', 37), to('198.51.100.1', 111, ping)]);
+        expect(sources(answers)).toEqual([onOldNetwork, onOldNetwork, '198.51.100.1', '198.51.100.1']);
+        expect(await sun.sh('cat < /dev/tcp/198.51.100.1/37 | wc -c')).toBe('4\n');
+      }).finally(() => onBoth('delete'));
+    });
   });
 
   testWith(['host', 'tftp-hpa'], 'TFTP is served again after IP-TCP restarts without root', async () => {

@@ -23,7 +23,7 @@ import {
 import { FIRST_UNRESERVED_PORT } from './dial.js';
 import { addressToBind, bindKept } from './kept-sockets.js';
 import { listenError } from './listening-port.js';
-import { broadcastAddresses, localAddresses, recentAddresses } from './local-addresses.js';
+import { broadcastAddresses, recentAddresses } from './local-addresses.js';
 import type { Poller } from './poller.js';
 import { openRarpSocket } from './rarp-socket.js';
 import { NodeUdp, ownAddress, type ServiceSocket, type ServiceUdp } from './service-udp.js';
@@ -66,7 +66,7 @@ export class HostNetwork implements ServiceNetwork {
       this.#router.serviceTap?.({ number: datagram.peer, port: datagram.port }, called, datagram.data);
       receive({ ...datagram, local });
     };
-    const bound = this.#addressToBind(port);
+    const bound = addressToBind(formatAddress(this.#only), port);
     const own = await this.#udp.bind({ address: bound, isBroadcast: false }, port, arrive).catch((cause) => {
       throw listenError(cause, bound, port);
     });
@@ -128,7 +128,7 @@ export class HostNetwork implements ServiceNetwork {
       if (!remoteAddress || !this.#serves(addressNumber(localAddress)) || !this.#passes('In', 0)) socket.destroy();
       else accept(this.#shortConnection(socket, addressNumber(remoteAddress)));
     });
-    const host = this.#addressToBind(port);
+    const host = addressToBind(formatAddress(this.#only), port);
     await bindKept(server, ['tcp', host, port], (handle) =>
       once(server.listen(handle ?? { host, port }), 'listening'),
     ).catch((cause) => {
@@ -147,13 +147,6 @@ export class HostNetwork implements ServiceNetwork {
       if (errorCode(cause) !== 'EPERM') throw cause;
       throw new LispmError('EPERM', 'it needs root, or the capability CAP_NET_RAW', { cause });
     }
-  }
-
-  /** An address that the machine does not have yet cannot be bound. The wildcard is, and other traffic is ignored. */
-  #addressToBind(port: number): string {
-    const address = formatAddress(this.#only);
-    const isThere = isLoopback(this.#only) || localAddresses().includes(address);
-    return addressToBind(isThere ? address : ANY_ADDRESS, port);
   }
 
   #serves(address: number): boolean {

@@ -1,4 +1,6 @@
+import { ANY_ADDRESS, addressNumber, isLoopback } from '../../base/address.js';
 import { unlessDead } from '../../bus/links.js';
+import { localAddresses } from '../../ip/sockets/local-addresses.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { TimeOrders } from '../../site/time.js';
 import type { WorkerId } from '../systems.js';
@@ -7,10 +9,24 @@ import type { Service, ServiceContext, ServiceNews } from './service.js';
 /** Time and daytime, which run in the IP-TCP thread. */
 export class TimeService implements Service {
   readonly #context: ServiceContext;
+  /** Genera asks for the time as soon as its emulator has made the device, so the node must be there before it. */
+  readonly #awaited: string | undefined;
   #isServing = false;
 
   constructor(context: ServiceContext) {
+    const { address = ANY_ADDRESS, site } = context.configuration;
+    const isThere = (): boolean =>
+      address === ANY_ADDRESS || isLoopback(addressNumber(address)) || localAddresses().includes(address);
     this.#context = context;
+    this.#awaited = site.time && !isThere() ? address : undefined;
+  }
+
+  async networkStarting(): Promise<void> {
+    const { link, log } = this.#context;
+    if (this.#awaited === undefined) return;
+    await link<{ awaitAddress(address: string): void }>('ip-tcp').awaitAddress(this.#awaited);
+    const message = `${this.#awaited} is not an address of this machine. The node serves its network as soon as it is one`;
+    if (!this.#isServing) log({ level: 'warn', event: 'time', message });
   }
 
   bindPorts(): Promise<void> {
