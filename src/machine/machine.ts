@@ -325,6 +325,7 @@ export class Machine {
     const isRestart = this.#started.has(id);
     this.#started.add(id);
     if (id === 'ip-tcp') {
+      await this.services.networkStarting();
       await this.#privileges.apply(() => this.ports.reserve(this.address).then(() => this.services.bindPorts()));
       return this.network.apply();
     }

@@ -22,6 +22,7 @@ async function makeTracer(host: PacketPort): Promise<Tracer> {
     import('../nfs/protocol/nfs4.js'),
     import('../nfs/locks/protocol.js'),
     import('../names/nis/protocol.js'),
+    import('../site/boot/bootparams-protocol.js'),
   ]);
   const ours = protocols.flatMap((exported): unknown[] => Object.values(exported)).filter(isModule);
   return new Tracer(() => [...ours, ...host.knownModules]);

@@ -10,6 +10,7 @@ import { client } from './parts/client.js';
 import { jobs } from './parts/jobs.js';
 import { nfs4 } from './parts/nfs4.js';
 import { shell } from './parts/shell.js';
+import { tftp } from './parts/tftp.js';
 import { GANESHA, OURS, withHost } from './servers.js';
 import { markdown, withRatios } from './tables.js';
 
@@ -22,6 +23,7 @@ const PARTS = {
   client: { needs: ['ganesha', 'linux', 'libnfs-utils'], measure: client },
   nfs4: { needs: ['ganesha'], measure: nfs4 },
   shell: { needs: ['ganesha', 'libnfs-utils'], measure: shell },
+  tftp: { needs: ['host', 'dnsmasq-base', 'tftp-hpa', 'busybox-static'], measure: tftp },
   footprint: { needs: ['host'], measure: onPrivateHost('footprint') },
   stream: {
     needs: ['host', 'cc'],

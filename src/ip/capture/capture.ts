@@ -5,7 +5,7 @@
 import { closeSync, openSync, writevSync } from 'node:fs';
 import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
 import { IS_STREAM, LOCAL, PEER, PORT, type Pool } from '../../xdr/pool.js';
-import type { Endpoint } from '../routing/endpoint.js';
+import type { Endpoint, Party } from '../routing/endpoint.js';
 import { LAST_FRAGMENT, MARK_BYTES } from '../routing/record-marking.js';
 
 const RECORD_HEADER = 16;
@@ -18,11 +18,6 @@ const SNAPSHOT_LENGTH = 256 << 10;
 /** Both hardware addresses are zeros, as on Linux's loopback interface, and the type is IPv4. */
 const MADE_UP_ETHERNET_HEADER = Buffer.concat([Buffer.alloc(12), Buffer.of(0x08, 0x00)]);
 const TCP_PUSH_ACK = 0x18;
-
-interface Party {
-  number: number;
-  port: number;
-}
 
 export class Capture {
   readonly #pool: Pool;
@@ -51,9 +46,7 @@ export class Capture {
     const [from, to] = direction === 'in' ? [peer, local] : [local, peer];
     const payload = pool.packet(slot);
     if (!pool.get(slot, IS_STREAM)) {
-      const header = portsHeader(UDP_HEADER, from, to);
-      header.writeUInt16BE(UDP_HEADER + payload.length, 4);
-      this.#writePacket(17, from, to, header, payload);
+      this.datagram(from, to, payload);
       return;
     }
     const sequences = this.#sequences.get(endpoint) ?? { in: 1, out: 1 };
@@ -70,6 +63,12 @@ export class Capture {
       sequences[direction] = (sequences[direction] + segment.length) >>> 0;
       this.#writePacket(6, from, to, header, segment);
     }
+  }
+
+  datagram(from: Party, to: Party, payload: Buffer): void {
+    const header = portsHeader(UDP_HEADER, from, to);
+    header.writeUInt16BE(UDP_HEADER + payload.length, 4);
+    this.#writePacket(17, from, to, header, payload);
   }
 
   frame(frame: Buffer): void {

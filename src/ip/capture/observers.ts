@@ -48,6 +48,7 @@ export class Observers {
     const next = path === undefined ? undefined : new Capture(this.#router.pool, path, append);
     this.#capture?.close();
     this.#capture = next;
+    this.#router.serviceTap = next && ((...datagram) => this.#record((capture) => capture.datagram(...datagram)));
     if (next) this.#router.taps.add(this.#captureTap);
     else this.#router.taps.delete(this.#captureTap);
   }

@@ -16,6 +16,12 @@ export interface Endpoint {
   close(): void;
 }
 
+/** One end of a packet's way. */
+export interface Party {
+  readonly number: number;
+  readonly port: number;
+}
+
 export interface SocketAddress {
   readonly address: string;
   readonly number: number;

@@ -19,7 +19,7 @@ import {
 import { datagramAccount } from './accounts.js';
 import { isPerfect, ModelledNetwork, type NetworkConditions } from './conditions.js';
 import { Counters } from './counters.js';
-import type { Endpoint } from './endpoint.js';
+import type { Endpoint, Party } from './endpoint.js';
 import { CALL_ALLOWANCE, LEAST_CALL_CHARGE, SEND_ALLOWANCE, SHARE } from './limits.js';
 import { copyPieces, lengthOf, type Pieces } from './pieces.js';
 import { MARK_BYTES } from './record-marking.js';
@@ -54,6 +54,8 @@ export class Router {
   readonly counters = new Counters();
   readonly ownEthernet = new OwnEthernet();
   readonly taps = new Set<Tap>();
+  /** Set during a capture. It is given the datagrams of the host's sockets that are not RPC. */
+  serviceTap: ((from: Party, to: Party, payload: Buffer) => void) | undefined;
   /** Whether calls from others are taken. A halting node takes none, and still answers those that it has. */
   takesCalls = true;
   /** Called after each batch of sends, when slots may have come free. */

@@ -6,6 +6,7 @@ import { closeSync, openSync } from 'node:fs';
 import { ANY_ADDRESS, isLoopback, LOOPBACK } from '../../base/address.js';
 import { type Ffi, ffi, O_CLOEXEC } from '../../base/ffi.js';
 import type { Switchboard } from '../../bus/links.js';
+import { isAwaited, isOffAwaitedNetwork } from './awaited-address.js';
 import { copySocket, descriptorOf, duplicate, type SocketHandle, type SocketKind } from './socket-copies.js';
 
 export interface KeptSockets {
@@ -89,9 +90,10 @@ export function addressToBind(address: string, port: number): string {
   const isConfined = kept.mayWiden && address === LOOPBACK && isPrivileged(port);
   if (isConfined) confinedPorts.add(port);
   else confinedPorts.delete(port);
-  return isConfined ? ANY_ADDRESS : address;
+  return isConfined || isAwaited(address) ? ANY_ADDRESS : address;
 }
 
 export function isTurnedAway(peer: number, port: number): boolean {
+  if (isOffAwaitedNetwork(peer)) return true;
   return confinedPorts.size > 0 && confinedPorts.has(port) && !isLoopback(peer >>> 0);
 }

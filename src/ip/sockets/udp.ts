@@ -118,7 +118,7 @@ export class UdpEndpoint implements Endpoint {
 
   #receive(datagram: Buffer, from: RemoteInfo): void {
     const peer = addressNumber(from.address) | 0;
-    if (isTurnedAway(peer, this.local.port)) return;
+    if (!this.caller && isTurnedAway(peer, this.local.port)) return;
     this.#router.receiveDatagram(
       this,
       datagram,

@@ -44,6 +44,10 @@ export class Services {
     for (const service of this.#all) await service[stage]?.(names);
   }
 
+  async networkStarting(): Promise<void> {
+    for (const service of this.#all) await service.networkStarting?.();
+  }
+
   async bindPorts(): Promise<void> {
     for (const service of this.#all) await service.bindPorts?.();
   }

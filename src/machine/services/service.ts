@@ -53,6 +53,8 @@ export interface Service {
   /** In turn. Their threads are open for calls. If this throws, the load fails. */
   loaded?(systems: readonly SystemName[]): Promise<void>;
   loadFailed?(systems: readonly SystemName[]): Promise<void>;
+  /** In turn. IP-TCP has started or restarted, and has no port open yet. */
+  networkStarting?(): Promise<void>;
   /** In turn. Only IP-TCP has started, and root is about to be given up: the last chance to open a privileged socket. */
   bindPorts?(): Promise<void>;
   /** In turn. After each start or restart of a thread: the node's ports are open, and the thread has had no call yet. */
