@@ -4,7 +4,7 @@
  */
 import { addressNumber } from '../../base/address.js';
 import { isOnSubnet } from '../routing/service-network.js';
-import { recentAddresses } from './local-addresses.js';
+import { findAddress } from './local-addresses.js';
 
 let awaited: number | undefined;
 
@@ -18,5 +18,5 @@ export function isAwaited(address: string): boolean {
 }
 
 export function isOffAwaitedNetwork(peer: number): boolean {
-  return awaited !== undefined && !recentAddresses().some((own) => own.address === awaited && isOnSubnet(own, peer));
+  return awaited !== undefined && !findAddress((own) => own.address === awaited && isOnSubnet(own, peer));
 }

@@ -93,18 +93,25 @@ export function dropsBroadcastsTo(address: string): boolean {
   return linuxTable('fib_trie') !== '' && !linuxRoutes('link BROADCAST').includes(address);
 }
 
-const REMEMBER_MS = 100;
+/** How long the addresses are remembered, and how long once a packet has matched none of them. */
+const REMEMBER_MS = 1000;
+const AFTER_A_MISS_MS = 10;
 let remembered = { at: Number.NEGATIVE_INFINITY, addresses: [] as readonly InterfaceAddress[] };
 
-/** As `interfaceAddresses`, but cheap enough to ask for each packet, and so up to REMEMBER_MS old. */
-export function recentAddresses(): readonly InterfaceAddress[] {
-  if (performance.now() - remembered.at > REMEMBER_MS) {
+/** As `interfaceAddresses`, but cheap enough to ask for each packet. */
+export function recentAddresses(mostAgeMs = AFTER_A_MISS_MS): readonly InterfaceAddress[] {
+  if (performance.now() - remembered.at > mostAgeMs) {
     remembered = { at: performance.now(), addresses: interfaceAddresses() };
   }
   return remembered.addresses;
 }
 
+/** One of this machine's addresses. The first packet on a new device may follow it by only a moment. */
+export function findAddress(isWanted: (own: InterfaceAddress) => boolean): InterfaceAddress | undefined {
+  return recentAddresses(REMEMBER_MS).find(isWanted) ?? recentAddresses().find(isWanted);
+}
+
 /** The address at which a peer on one of our networks reaches this machine, or 0 for any other peer. */
 export function addressFacing(peer: number): number {
-  return recentAddresses().find((own) => isOnSubnet(own, peer))?.address ?? 0;
+  return findAddress((own) => isOnSubnet(own, peer))?.address ?? 0;
 }

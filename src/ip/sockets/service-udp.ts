@@ -12,7 +12,7 @@ import {
   UNKNOWN_INTERFACE,
 } from '../routing/service-network.js';
 import { isKept } from './kept-sockets.js';
-import { recentAddresses } from './local-addresses.js';
+import { findAddress, recentAddresses } from './local-addresses.js';
 import { bindUdp, checkUdpPortFree } from './udp.js';
 
 export interface ServiceSocket extends Closable {
@@ -34,13 +34,13 @@ export interface BindAddress {
 
 /** One of our addresses, with its interface if that is known. */
 export function ownAddress(address: number): InterfaceAddress {
-  const addresses = recentAddresses();
-  const known = addresses.find((own) => own.address === address) ?? addresses.find((own) => isOnSubnet(own, address));
+  // All of 127.0.0.0/8 is this machine's, though the interface lists one address.
+  const known = findAddress((own) => (isLoopback(address) ? isOnSubnet(own, address) : own.address === address));
   return { name: known?.name ?? '', address, mask: known?.mask ?? 0xffffffff };
 }
 
 function addressToward(peer: number): InterfaceAddress {
-  return recentAddresses().find((own) => isOnSubnet(own, peer)) ?? UNKNOWN_INTERFACE;
+  return findAddress((own) => isOnSubnet(own, peer)) ?? UNKNOWN_INTERFACE;
 }
 
 export class NodeUdp implements ServiceUdp {
