@@ -63,6 +63,19 @@ export interface PathRules {
   spell(pathname: Pathname, given: string): string;
 }
 
+type AnyMethod = (...args: never[]) => unknown;
+
+/** @internal Those of a class and of the classes that it extends. */
+export function methodsOf(type: { prototype: object }): Map<string, AnyMethod> {
+  const methods = new Map<string, AnyMethod>();
+  for (let level = type.prototype; level !== Object.prototype; level = Object.getPrototypeOf(level)) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(level))) {
+      if (name !== 'constructor' && !methods.has(name)) methods.set(name, value);
+    }
+  }
+  return methods;
+}
+
 export abstract class FileContents {
   /** @internal */
   readonly perform: Perform;
@@ -74,12 +87,7 @@ export abstract class FileContents {
     this.rules = rules;
     this.perform = rules.runner.performer(rules.backups);
     // The functions of node:fs/promises work when they are taken from it, or spread into another object.
-    for (let type = Object.getPrototypeOf(this); type !== Object.prototype; type = Object.getPrototypeOf(type)) {
-      for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(type))) {
-        if (name !== 'constructor' && value && !Object.hasOwn(this, name))
-          Object.assign(this, { [name]: value.bind(this) });
-      }
-    }
+    for (const [name, method] of methodsOf(new.target)) Object.assign(this, { [name]: method.bind(this) });
   }
 
   async open(path: Path, flags?: OpenFlags | null, given?: Mode | ModeOptions): Promise<FileHandle> {

@@ -17,6 +17,7 @@ import {
 import { type Path, pathText } from './arguments.js';
 import { type CompletionOptions, complete } from './completion.js';
 import { applyFilter, type CpOptions, copyOptionsOf } from './copy-arguments.js';
+import { methodsOf } from './file-contents.js';
 import { FileSystem } from './file-system.js';
 import { type Abortable, type FileEnvironment, JobRunner } from './job-runner.js';
 import { readingStream } from './opening.js';
@@ -116,4 +117,9 @@ export class Files extends FileSystem {
   close(): Promise<void> {
     return this.rules.runner.close();
   }
+}
+
+// A program that lists or wraps the methods finds them all on this one prototype.
+for (const [name, value] of methodsOf(Files)) {
+  Object.defineProperty(Files.prototype, name, { value, writable: true, configurable: true });
 }

@@ -1,7 +1,7 @@
 import { asFile, type Pathname } from '../../../pathname/index.js';
 import type { Task } from '../paths/task.js';
 import { directoryOf, parentOf } from '../paths/walker.js';
-import { createDirectory } from '../volume/directory.js';
+import { createDirectory, isDirectory } from '../volume/directory.js';
 import { hasCode, ignoring, refusal } from '../volume/errors.js';
 
 export async function makeDirectory(task: Task, pathname: Pathname, mode: number): Promise<void> {
@@ -21,13 +21,16 @@ export async function makeDirectories(
   let above = 0;
   const entry = await task.locate(named, true).catch(async (error) => {
     if (!hasCode(error, 'ENOENT') || named.file === '') throw error;
-    above = await makeDirectories(task, { ...named, file: '' }, aboveMode).catch((failure) => {
-      throw hasCode(failure, 'ENOENT') ? error : failure;
+    const parent = { ...named, file: '' };
+    above = await makeDirectories(task, parent, aboveMode).catch(async (failure) => {
+      if (!hasCode(failure, 'ENOENT')) throw failure;
+      const link = await task.locate(asFile(parent), false).catch(ignoring('ENOENT'));
+      throw link?.item ? refusal('ENOTDIR', 'a symbolic link on the way leads nowhere') : error;
     });
     return task.locate(named, true);
   });
   if (entry.item) {
-    directoryOf(entry);
+    if (!isDirectory(entry.item)) throw refusal('EEXIST', 'a file has that name');
     return above;
   }
   await makeDirectory(task, named, mode).catch(ignoring('EEXIST'));

@@ -2,18 +2,18 @@
 import { asFile, type Pathname } from '../../../pathname/index.js';
 import { glob, type Matches, type Versions } from '../paths/glob.js';
 import type { Task } from '../paths/task.js';
-import { existing, parentOf } from '../paths/walker.js';
+import { type Entry, existing, parentOf } from '../paths/walker.js';
 import { isDirectory, type Named } from '../volume/directory.js';
 import { refusal } from '../volume/errors.js';
 import { noMatch } from './batch.js';
 
-export async function findNamed(task: Task, pathname: Pathname): Promise<Named> {
+export async function findNamed(task: Task, pathname: Pathname): Promise<Named & Pick<Entry, 'realPath'>> {
   const entry = await task.find(asFile(pathname), false);
   const item = existing(entry);
   if (pathname.file === '' && !isDirectory(item)) throw refusal('ENOTDIR');
   if (asFile(pathname).file === '' || (pathname.file === '' && pathname.endsInDot))
     throw refusal('EINVAL', 'give the directory by its own name');
-  return { parent: parentOf(entry), name: entry.name, item };
+  return { parent: parentOf(entry), name: entry.name, item, realPath: entry.realPath };
 }
 
 /** The files, but not the directories, that a pattern matches. */

@@ -37,6 +37,7 @@ export class OpenFile {
 
   read(task: Task, position: number, length: number): Promise<Uint8Array> {
     return this.#attempt(task, 'read', async () => {
+      if (length === 0) return new Uint8Array();
       if (!this.#mode.read) throw refusal('EBADF', 'it is not open for reading');
       const channel = this.#contents();
       const known = this.#item.attributes.size;

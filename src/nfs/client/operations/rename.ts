@@ -53,6 +53,11 @@ export function renameFile(
       throw sameFile();
     }
     if (old && file.item.attributes.type === 'symlink' && isAlias(await behindLink(task, from), old)) throw sameFile();
+    if (entry.parent && isSameServer(file.parent, entry.parent) && from.host === to.host) {
+      if (isDirectory(file.item) && isBelow(entry.realPath, file.realPath))
+        throw refusal('EINVAL', 'a directory cannot go into itself');
+      if (isDirectory(old) && isBelow(file.realPath, entry.realPath)) throw refusal('ENOTEMPTY');
+    }
     if (isDirectory(file.item) && old && !isDirectory(old)) throw refusal('ENOTDIR');
 
     task.generations.noteSource(file.name, file.item);
@@ -62,6 +67,10 @@ export function renameFile(
     report.renamed.push({ from: source, to: formatPathname({ ...named, file: installed.name }) });
     return report;
   });
+}
+
+function isBelow(names: readonly string[], directory: readonly string[]): boolean {
+  return names.length > directory.length && directory.every((name, i) => names[i] === name);
 }
 
 async function giveName(file: Named, target: Target, old: Item | undefined): Promise<Installed> {
