@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 export type { CopyReport } from '../nfs/client/operations/copy-options.js';
 export { FileError } from '../nfs/client/volume/errors.js';
 export type { DiskUsage } from '../nfs/client/volume/volume.js';

@@ -2,7 +2,7 @@ import { startServer } from '../support/client.js';
 import { testExamples } from '../support/examples.js';
 import { hostObject, plant } from '../support/file-scenarios.js';
 
-testExamples('docs/client.md', {
+testExamples('docs/file-api.md', {
   async prepare(folder) {
     plant(folder, { 'u0/mwra/foo.lisp': '(defun foo ())' });
     const { ports } = await startServer(`${folder}/u0`);

@@ -20,37 +20,40 @@ beforeEach(() => {
   rooted = node.files.at(urlOf(server, disk));
 });
 
-test('isomorphic-git commits, branches and checks out on it', async () => {
-  const repository = { fs: { promises: rooted }, dir: '/project' };
+/** Commits on two branches, and goes back to the first. Gives the commits. */
+async function useGit(api, dir) {
+  const repository = { fs: { promises: api }, dir };
+  const author = { name: 'test', email: 'test@localhost', timestamp: 0, timezoneOffset: 0 };
   const commit = async (message) => {
     await git.add({ ...repository, filepath: '.' });
-    return git.commit({ ...repository, message, author: { name: 'test', email: 'test@localhost' } });
+    return git.commit({ ...repository, message, author });
   };
   await git.init({ ...repository, defaultBranch: 'main' });
-  await rooted.writeFile('/project/read.lisp', '(read)');
-  await rooted.symlink('read.lisp', '/project/link');
+  await api.writeFile(`${dir}/read.lisp`, '(read)');
+  await api.symlink('read.lisp', `${dir}/link`);
   const first = await commit('First');
   await git.branch({ ...repository, ref: 'patch', checkout: true });
-  await rooted.mkdir('/project/io');
-  await rooted.writeFile('/project/io/print.lisp', '(print)');
-  await rooted.writeFile('/project/read.lisp', '(read-char)');
+  await api.mkdir(`${dir}/io`);
+  await api.writeFile(`${dir}/io/print.lisp`, '(print)');
+  await api.writeFile(`${dir}/read.lisp`, '(read-char)');
   const second = await commit('Second');
   await git.checkout({ ...repository, ref: 'main' });
+  return [first, second];
+}
 
-  const onDisk = { fs, dir: `${disk}/project` };
-  expect((await git.log({ ...onDisk, ref: 'patch' })).map(({ oid }) => oid)).toEqual([second, first]);
-  const tree = Object.entries(survey(`${disk}/project`));
-  expect(Object.fromEntries(tree.filter(([path]) => !path.startsWith('.git/')))).toEqual({
-    'read.lisp': '(read)',
-    link: '-> read.lisp',
-  });
-  expect(tree.filter(([path]) => /~$|\.lispm-/.test(path))).toEqual([]);
+test('isomorphic-git makes the same repository on it as on node:fs', async () => {
+  const control = scratchFolder();
+  expect(await useGit(rooted, '/project')).toEqual(await useGit(fs.promises, control));
+  // The index holds inode numbers and dates.
+  const [ours, nodes] = [`${disk}/project`, control].map((folder) => ({ ...survey(folder), '.git/index': '' }));
+  expect(ours).toEqual(nodes);
+  expect(ours['read.lisp']).toBe('(read)');
 });
 
 test('exportFileSystem serves it again', async () => {
   plant(disk, { 'd/old': 'old', link: '-> d/old' });
   const relay = await bootNode({ systems: ['NFS Server'] });
-  await relay.exportFileSystem('/relay', rooted, { readOnly: false, squash: 'none' });
+  await relay.exportFileSystem('/relay', rooted, { rootSquash: false });
   const far = node.files.at(urlOf(relay, '/relay'));
   expect(await far.readFile('link', 'utf8')).toBe('old');
   await far.writeFile('d/new', 'new');

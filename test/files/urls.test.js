@@ -74,11 +74,12 @@ describe('a server on a port of its own', () => {
 
   test('is told the uid and gid of the URL', async () => {
     let credential;
-    between.tricks.lookup = (_, passOn, call) => {
+    between.tricks.lookup = (_, __, call) => {
       ({ credential } = call);
-      return passOn();
+      return { status: 'NOENT' };
     };
-    await node.files.stat(`nfs://127.0.0.1:${between.ports.portmap}${disk}?uid=123&gid=456`);
+    await node.files.rm(`nfs://127.0.0.1:${between.ports.portmap}${disk}?uid=123&gid=456`, { force: true });
+    between.tricks = {};
     expect(credential).toMatchObject({ uid: 123, gid: 456 });
   });
 
