@@ -4,7 +4,7 @@ import { asBuffer, bytesToText, textToBytes } from '../base/bytes.js';
 import { LispmError } from '../base/errors.js';
 import type { Changes } from '../nfs/client/volume/volume.js';
 import { PathnameError } from '../pathname/index.js';
-import type { Abortable } from './job-runner.js';
+import type { Abortable } from './abortable.js';
 
 export type Data = string | ArrayBufferView;
 

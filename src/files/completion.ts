@@ -10,7 +10,8 @@ import {
   quotedName,
   splitHost,
 } from '../pathname/index.js';
-import type { Abortable, Perform } from './job-runner.js';
+import type { Abortable } from './abortable.js';
+import type { Perform } from './job-runner.js';
 import type { Pathnames } from './pathnames.js';
 
 export interface CompletionOptions extends Abortable {
@@ -18,7 +19,7 @@ export interface CompletionOptions extends Abortable {
   defaults?: string | undefined;
 }
 
-/** Each text that starts with `partial` and names something. A directory that cannot be read offers nothing. */
+/** @internal Each text that starts with `partial` and names something. A directory that cannot be read offers nothing. */
 export async function complete(
   partial: string,
   { defaults, signal }: CompletionOptions,

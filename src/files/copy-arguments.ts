@@ -3,8 +3,9 @@ import { constants } from 'node:fs';
 import type { CopyOptions } from '../nfs/client/operations/copy-options.js';
 import { errorOf } from '../nfs/client/volume/errors.js';
 import { asDirectory, formatPathname, joinedText, type Pathname, quotedPathname } from '../pathname/index.js';
+import type { Abortable } from './abortable.js';
 import { wholeNumber } from './arguments.js';
-import type { Abortable, Perform } from './job-runner.js';
+import type { Perform } from './job-runner.js';
 import { refusedOption } from './options.js';
 
 export interface CopyFileOptions extends Abortable {

@@ -2,6 +2,7 @@
 import type { Backups } from '../nfs/client/paths/task.js';
 import { hasCode } from '../nfs/client/volume/errors.js';
 import { endsInDot, type Pathname } from '../pathname/index.js';
+import type { Abortable } from './abortable.js';
 import {
   bytesOf,
   type Contents,
@@ -15,7 +16,7 @@ import {
   withEncoding,
 } from './arguments.js';
 import { FileHandle } from './file-handle.js';
-import type { Abortable, JobRunner, Perform } from './job-runner.js';
+import type { JobRunner, Perform } from './job-runner.js';
 import { type OpenFlags, openModeOf } from './open-flags.js';
 import { openHandle } from './opening.js';
 import { checkOptions, type Method, refusedOption } from './options.js';

@@ -4,6 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { LispmError } from '../base/errors.js';
 import { Serial } from '../base/serial.js';
 import type { Changes } from '../nfs/client/volume/volume.js';
+import type { Abortable } from './abortable.js';
 import {
   bytesOf,
   type Contents,
@@ -20,7 +21,7 @@ import {
   wholeNumber,
   withEncoding,
 } from './arguments.js';
-import type { Abortable, Perform } from './job-runner.js';
+import type { Perform } from './job-runner.js';
 import { checkOptions, type Method } from './options.js';
 import { type BigIntFileStats, type FileStats, type StatOptions, statsOf } from './stats.js';
 import {

@@ -5,6 +5,7 @@ import { LispmError } from '../base/errors.js';
 import { errorOf, hasCode, ignoring } from '../nfs/client/volume/errors.js';
 import type { Changes } from '../nfs/client/volume/volume.js';
 import { extendedText, formatPathname, joinedText, namesOf, type Pathname } from '../pathname/index.js';
+import type { Abortable } from './abortable.js';
 import {
   type BufferEncoded,
   datesOf,
@@ -23,7 +24,6 @@ import {
 import { type CopyFileOptions, copyOptionsOf } from './copy-arguments.js';
 import { type ListingOptions, OpenDirectory, type ReaddirOptions, readDirectory } from './directory.js';
 import { FileContents, type ModeOptions } from './file-contents.js';
-import type { Abortable } from './job-runner.js';
 import { checkOptions, type Method } from './options.js';
 import {
   type BigIntFileStats,

@@ -14,12 +14,13 @@ import {
   splitUrl,
   unixPath,
 } from '../pathname/index.js';
+import type { Abortable } from './abortable.js';
 import { type Path, pathText } from './arguments.js';
 import { type CompletionOptions, complete } from './completion.js';
 import { applyFilter, type CpOptions, copyOptionsOf } from './copy-arguments.js';
 import { methodsOf } from './file-contents.js';
 import { FileSystem } from './file-system.js';
-import { type Abortable, type FileEnvironment, JobRunner } from './job-runner.js';
+import { type FileEnvironment, JobRunner } from './job-runner.js';
 import { readingStream } from './opening.js';
 import { checkOptions, refusedOption } from './options.js';
 import { Owners } from './owners.js';

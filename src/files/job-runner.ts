@@ -7,6 +7,7 @@ import type { OperationArguments, OperationName, OperationResult } from '../nfs/
 import type { Backups } from '../nfs/client/paths/task.js';
 import type { FileService, Job } from '../nfs/client/service.js';
 import { AbortError } from '../rpc/errors.js';
+import type { Abortable } from './abortable.js';
 
 /** How long an aborted operation is given to remove its temporary file before its caller goes on without it. */
 const TIDYING_PATIENCE_MS = 2000;
@@ -16,10 +17,6 @@ export interface FileEnvironment {
   /** Throws if the system is not loaded. */
   link<Api>(id: 'nfs-client' | 'rpc'): Link<Api>;
   settings(): Settings;
-}
-
-export interface Abortable {
-  signal?: AbortSignal | undefined;
 }
 
 export interface JobOptions extends Abortable {

@@ -34,6 +34,7 @@ const WITHOUT_BEARING = O_NONBLOCK | O_NOCTTY | O_DIRECT | O_NOATIME;
 /** As in `node:fs`. The intersection keeps the known spellings for an editor to offer. */
 export type OpenFlags = keyof typeof FLAGS | (string & {}) | number;
 
+/** @internal */
 export function openModeOf(flags: OpenFlags): OpenMode {
   const bits = typeof flags === 'number' ? flags : bitsOf(flags);
   const access = bits & (O_WRONLY | O_RDWR);

@@ -3,8 +3,9 @@ import type { Readable } from 'node:stream';
 import type { OpenMode } from '../nfs/client/operations/open.js';
 import type { Backups } from '../nfs/client/paths/task.js';
 import type { Pathname } from '../pathname/index.js';
+import type { Abortable } from './abortable.js';
 import { FileHandle } from './file-handle.js';
-import type { Abortable, JobRunner } from './job-runner.js';
+import type { JobRunner } from './job-runner.js';
 import { openModeOf } from './open-flags.js';
 import { readStream } from './streams.js';
 

@@ -22,7 +22,8 @@ import {
   splitHost,
   workingDirectoryPathname,
 } from '../pathname/index.js';
-import type { Abortable, Perform } from './job-runner.js';
+import type { Abortable } from './abortable.js';
+import type { Perform } from './job-runner.js';
 
 export interface MergeOptions extends Abortable {
   /** Without it, the working directory on `local:`. */

@@ -25,7 +25,8 @@ import {
   splitUrl,
 } from '../pathname/index.js';
 import { hasShellWildcard, quotedForShell, shellMatcher, widenedToStars } from '../pathname/shell-wildcards.js';
-import type { Abortable, JobOptions, JobRunner, Perform } from './job-runner.js';
+import type { Abortable } from './abortable.js';
+import type { JobOptions, JobRunner, Perform } from './job-runner.js';
 import { openModeOf } from './open-flags.js';
 import { openHandle, readingStream } from './opening.js';
 import type { Pathnames } from './pathnames.js';

@@ -1,7 +1,7 @@
 import { packDevice } from '../nfs/client/volume/device-number.js';
 import type { Attributes, DiskUsage } from '../nfs/client/volume/volume.js';
 import { type FileType, TYPE_BITS } from '../nfs/protocol/common.js';
-import type { Abortable } from './job-runner.js';
+import type { Abortable } from './abortable.js';
 
 /** NFS 3 and 4 state no size of block. */
 const BLOCK_BYTES = 4096;

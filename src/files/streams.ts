@@ -1,8 +1,8 @@
 /** Streams over an open file. Each message to the NFS Client is a large block, which it moves many calls at a time. */
 import { Readable, Writable } from 'node:stream';
 import { asBuffer } from '../base/bytes.js';
+import type { Abortable } from './abortable.js';
 import { type Encoded, wholeNumber } from './arguments.js';
-import type { Abortable } from './job-runner.js';
 
 const BLOCK_BYTES = 4 << 20;
 
