@@ -22,14 +22,14 @@ const ENDPOINT = 3;
 const WORDS = 4;
 
 /**
- * Differs for each xid of one caller. Two callers' keys meet only by chance, and their checksums then differ. A TCP
+ * @internal Differs for each xid of one caller. Two callers' keys meet only by chance, and their checksums then differ. A TCP
  * client may reconnect from another port, so there the checksum keeps a host's programs apart in place of the port.
  */
 export function callKey({ xid, peer, port, transport }: Call, checksum: number): number {
   return (xid + Math.imul(peer ^ Math.imul(transport === 'tcp' ? checksum : port, 0x85ebca6b), 0x9e3779b1)) | 0;
 }
 
-/** Tells a retransmission from a new call that reuses an xid. It covers the caller and the arguments. */
+/** @internal Tells a retransmission from a new call that reuses an xid. It covers the caller and the arguments. */
 export function callChecksum(args: Uint8Array, { peer, credential, transport }: Call): number {
   const caller = (Math.imul(Math.imul(peer, 0x9e3779b1) ^ (credential?.uid ?? -1), 0x01000193) ^ args.length) >>> 0;
   if (transport === 'udp' || args.length <= 2 * END_BYTES) return crc32(args, caller) | 0;
