@@ -73,7 +73,7 @@ export type Time4 = xdr.Infer<typeof time>;
 
 const settableTime = xdr.union('how', xdr.enumeration({ server: 0, client: 1 }), { client: { time } }, {});
 
-/** Each attribute that we use, with its number, in rising order. */
+/** Each attribute that we use, with its number. */
 const ATTRIBUTES = {
   type: [1, fileType],
   size: [4, quantity],
@@ -106,11 +106,17 @@ export type AttributeName = keyof typeof ATTRIBUTES;
 export type Attributes4 = { [N in AttributeName]?: xdr.Infer<(typeof ATTRIBUTES)[N][1]> | undefined };
 
 const NAMES = Object.keys(ATTRIBUTES) as AttributeName[];
-const NAMES_BY_NUMBER = new Map<number, AttributeName>(NAMES.map((name) => [ATTRIBUTES[name][0], name]));
-const codecOf = (name: AttributeName): xdr.Codec<unknown> => ATTRIBUTES[name][1];
+const ROWS = new Map<AttributeName, readonly [number, xdr.Codec<unknown>]>(
+  NAMES.map((name) => [name, ATTRIBUTES[name]]),
+);
+const NAMES_BY_NUMBER = new Map(NAMES.map((name) => [ATTRIBUTES[name][0] as number, name]));
+const numberOf = (name: AttributeName): number => ROWS.get(name)?.[0] ?? 0;
+const codecOf = (name: AttributeName): xdr.Codec<unknown> => ROWS.get(name)?.[1] ?? xdr.nothing;
+
+const MOST_WORDS = 8;
 
 /** `bitmap4`. We write two words, which hold every attribute above. */
-export const bitmap = xdr.array(uint, 8);
+export const bitmap = xdr.array(uint, MOST_WORDS);
 const BITMAP_BYTES = 12;
 
 /** A bitmap as the names of its attributes. */
@@ -120,8 +126,8 @@ export const attributeNames: xdr.Codec<readonly AttributeName[]> = {
   size: () => BITMAP_BYTES,
   read(reader) {
     const names: AttributeName[] = [];
-    for (const [index, word] of bitmap.read(reader).entries()) {
-      for (let rest = word | 0; rest !== 0; rest &= rest - 1) {
+    for (let index = 0, words = reader.length(MOST_WORDS); index < words; index++) {
+      for (let rest = reader.int(); rest !== 0; rest &= rest - 1) {
         const number = 32 * index + 31 - Math.clz32(rest & -rest);
         const name = NAMES_BY_NUMBER.get(number);
         if (!name) throw new XdrError(`attribute ${number} is not one that we ask for`);
@@ -131,9 +137,10 @@ export const attributeNames: xdr.Codec<readonly AttributeName[]> = {
     return names;
   },
   write(writer, names) {
-    let [low, high] = [0, 0];
+    let low = 0;
+    let high = 0;
     for (const name of names) {
-      const [number] = ATTRIBUTES[name];
+      const number = numberOf(name);
       if (number < 32) low |= 1 << number;
       else high |= 1 << (number - 32);
     }
@@ -141,7 +148,10 @@ export const attributeNames: xdr.Codec<readonly AttributeName[]> = {
   },
 };
 
-const namesIn = (values: Attributes4): AttributeName[] => NAMES.filter((name) => values[name] !== undefined);
+function namesIn(values: Attributes4): AttributeName[] {
+  const names = (Object.keys(values) as AttributeName[]).filter((name) => values[name] !== undefined);
+  return names.sort((a, b) => numberOf(a) - numberOf(b));
+}
 
 function sizeOfValues(values: Attributes4): number {
   return namesIn(values).reduce((sum, name) => sum + codecOf(name).size(values[name]), 0);

@@ -15,7 +15,8 @@ const name = text;
 const attributes = attributes4;
 const verifier = identifier;
 const clientId = identifier;
-const session = xdr.fixedOpaque(16);
+/** Sixteen opaque bytes, which every reply repeats. As numbers they cost no buffer. */
+const session = xdr.fixedArray(uint, 4);
 const opaque = xdr.opaque(1024);
 
 const stateid = struct({ sequence: uint, other: xdr.fixedOpaque(12) });

@@ -86,6 +86,12 @@ describeWith(['ganesha', 'tshark', 'nftables'], 'the client against NFS-Ganesha 
     );
   });
 
+  test('a trace shows the operations', async () => {
+    const { output } = await command(['Trace RPC', `Show File 127.0.0.1:${secure}/motd`]);
+    expect(output).toMatch(/call NFS 4 COMPOUND .*op=lookup name=var\}.*op=lookup name=tmp/);
+    expect(output).toMatch(/reply NFS 4 COMPOUND .*op=read status=OK eof=true data=<9 bytes>/);
+  });
+
   test('a path is walked in one COMPOUND', async () => {
     const path = `${exported}/a/b/c/d/motd`;
     const sent = await compoundsOf(async () =>

@@ -47,7 +47,7 @@ function pretend({ operations }) {
     results.push({
       ...{ op, status: 'OK', attributes: about(current), target: 'file', supported: 63, access: 63, change },
       ...{ clientId: 1, protection: 'none', minorId: 0, majorId: none, scope: none, implementation: [], fore, back },
-      ...{ session: new Uint8Array(16), sequence: 1, slot: 0, highestSlot: 0, targetSlot: 0, flags: 0 },
+      ...{ session: [1, 2, 3, 4], sequence: 1, slot: 0, highestSlot: 0, targetSlot: 0, flags: 0 },
       ...{ stateid: { sequence: 1, other: new Uint8Array(12).fill(1) }, set: [], delegation: { type: 'none' } },
       ...{ eof: true, data: Buffer.from('text').subarray(offset), count: data?.length, committed: 'unstable' },
       ...{ verifier: 7, fromChange: change, toChange: change },

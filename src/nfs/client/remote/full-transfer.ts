@@ -23,12 +23,7 @@ export async function tryFullRead(
   const wanted = await withIo(root, async (io) => io.reads.size);
   for (const [path, file] of await largeFiles(root, wanted, request)) {
     const carried = await withIo(file, async (io) => {
-      const bytes = await new RemoteChannel(file.volume, file.handle, io).read(
-        0,
-        io.reads.size,
-        () => undefined,
-        request,
-      );
+      const bytes = await new RemoteChannel(file.volume, file, io).read(0, io.reads.size, () => undefined, request);
       return { path, bytes, offered: io.reads.size, working: io.reads.workingSize };
     }).catch(ignoring('EACCES', 'EPERM', 'EFBIG', 'ENOENT', 'ESTALE'));
     if (carried) return carried;

@@ -72,7 +72,7 @@ export class Nfs2Volume extends StatelessVolume<Procedures> implements RemoteVol
 
   async open(file: Found<Handle>, access: Access, request: Request): Promise<Channel> {
     if (access === 'read') await this.#checkSizeIsTrue(file, request);
-    return new RemoteChannel(this, file.handle);
+    return new RemoteChannel(this, file);
   }
 
   /** Servers cut a size that does not fit, or let it wrap. Either way there is data past the end that they state. */
@@ -84,7 +84,7 @@ export class Nfs2Volume extends StatelessVolume<Procedures> implements RemoteVol
     if (beyond.data.length > 0 && beyond.attributes.size <= size) throw this.#tooLarge();
   }
 
-  io(file: Handle): FileIo {
+  io({ handle: file }: Found<Handle>): FileIo {
     const { connection, nfs } = this;
     return {
       reads: this.#reads,

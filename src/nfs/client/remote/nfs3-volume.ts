@@ -84,11 +84,11 @@ export class Nfs3Volume extends StatelessVolume<Procedures> implements RemoteVol
     };
   }
 
-  async open({ handle }: Found<Handle>): Promise<Channel> {
-    return new RemoteChannel(this, handle);
+  async open(file: Found<Handle>): Promise<Channel> {
+    return new RemoteChannel(this, file);
   }
 
-  io(file: Handle): FileIo {
+  io({ handle: file }: Found<Handle>): FileIo {
     const { connection, nfs, host } = this;
     return {
       reads: this.#reads,

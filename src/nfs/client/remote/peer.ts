@@ -4,7 +4,7 @@ import type { Settings } from '../../../namespace/settings.js';
 import type { UrlOptions } from '../../../pathname/index.js';
 import type { TransportAgent } from '../../../rpc/agent.js';
 import type { Transport, UnixCredential } from '../../../rpc/call.js';
-import { Shared } from '../volume/concurrency.js';
+import { abortable } from '../volume/concurrency.js';
 import { refusal } from '../volume/errors.js';
 import type { Request } from '../volume/volume.js';
 import type { Network } from './network.js';
@@ -27,7 +27,7 @@ export class Peer {
   /** Differs whenever anything that decides how the server is reached does. */
   readonly key: string;
   readonly #isUrl: boolean;
-  readonly #logins = new WeakMap<Settings, Shared<UnixCredential>>();
+  readonly #logins = new WeakMap<Settings, UnixCredential>();
 
   constructor(network: Network, hostName: string, url?: UrlOptions) {
     const options = url ?? {};
@@ -50,13 +50,18 @@ export class Peer {
   }
 
   /** Whom the server is told that the caller is. */
-  async caller({ credential = this.credential, signal }: Request): Promise<UnixCredential> {
-    if (credential) return credential;
-    // A login gives new settings.
+  async caller(request: Request): Promise<UnixCredential> {
+    const known = this.knownCaller(request);
+    if (known) return known;
     const settings = this.network.settings();
-    const login = this.#logins.get(settings) ?? new Shared(() => this.network.names.credential(this.host));
-    this.#logins.set(settings, login);
-    return login.get({ signal });
+    const credential = Object.freeze(await abortable(this.network.names.credential(this.host), request.signal));
+    this.#logins.set(settings, credential);
+    return credential;
+  }
+
+  /** The same, if it needs no name lookup. A login gives new settings. */
+  knownCaller({ credential }: Request): UnixCredential | undefined {
+    return credential ?? this.credential ?? this.#logins.get(this.network.settings());
   }
 
   agent(transport: Transport, port: number | undefined): TransportAgent {

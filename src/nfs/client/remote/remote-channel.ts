@@ -3,7 +3,7 @@ import { asBuffer } from '../../../base/bytes.js';
 import { copyBytes } from '../../../xdr/cursor.js';
 import { badReply } from '../volume/errors.js';
 import { readAll } from '../volume/transfer.js';
-import type { Attributes, Channel, Destination, Request, Source, Span, Verifier } from '../volume/volume.js';
+import type { Attributes, Channel, Destination, Found, Request, Source, Span, Verifier } from '../volume/volume.js';
 import { type FileIo, type RemoteVolume, type Written, writeSome } from './remote-volume.js';
 
 export class RemoteChannel implements Channel {
@@ -14,11 +14,11 @@ export class RemoteChannel implements Channel {
   readonly #file: Uint8Array;
   readonly #io: FileIo;
 
-  constructor(volume: RemoteVolume, file: Uint8Array, io = volume.io(file)) {
+  constructor(volume: RemoteVolume, file: Found<Uint8Array>, io = volume.io(file)) {
     this.readSize = io.reads.size;
     this.writeSize = io.writes.size;
     this.#volume = volume;
-    this.#file = file;
+    this.#file = file.handle;
     this.#io = io;
   }
 

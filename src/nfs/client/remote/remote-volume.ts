@@ -52,7 +52,7 @@ export interface FileIo {
 
 export interface RemoteVolume extends Volume<Handle> {
   readonly connection: Connection;
-  io(file: Handle): FileIo;
+  io(file: Found<Handle>): FileIo;
   setattr(file: Handle, changes: RemoteChanges, request: Request): Promise<void>;
   /** Which of the three `RIGHTS` the server gives the caller. NFS 2 cannot ask. */
   rights?(file: Found<Handle>, request: Request): Promise<number>;
@@ -62,8 +62,8 @@ export interface RemoteItem extends Found<Handle> {
   readonly volume: RemoteVolume;
 }
 
-export async function withIo<T>({ volume, handle }: RemoteItem, use: (io: FileIo) => Promise<T>): Promise<T> {
-  const io = volume.io(handle);
+export async function withIo<T>(file: RemoteItem, use: (io: FileIo) => Promise<T>): Promise<T> {
+  const io = file.volume.io(file);
   try {
     return await use(io);
   } finally {

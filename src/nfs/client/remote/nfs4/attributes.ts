@@ -28,6 +28,9 @@ export const DESCRIPTION: readonly AttributeName[] = [
 ];
 export const DESCRIBE: Operation = { op: 'getattr', wanted: DESCRIPTION };
 
+/** With the most bytes in a READ and in a WRITE, if the server has said. */
+export type LimitedAttributes = Attributes & Pick<Attributes4, 'maxRead' | 'maxWrite'>;
+
 /** For a server that keeps no modes. It checks access itself. */
 const ASSUMED_MODES = { directory: 0o755, other: 0o644 };
 
@@ -35,7 +38,6 @@ export class AttributeTranslator {
   readonly #host: string;
   readonly #users: Owners;
   readonly #groups: Owners;
-  readonly #limits = new WeakMap<Handle, Pick<Attributes4, 'maxRead' | 'maxWrite'>>();
 
   constructor(peer: Peer) {
     this.#host = peer.host;
@@ -45,25 +47,20 @@ export class AttributeTranslator {
 
   /** `known` is the handle that was asked about, if it was one. */
   async found(described: readonly Attributes4[], request: Request, known?: Handle): Promise<Found<Handle>[]> {
-    await this.#users.learn(
+    const users = this.#users.learn(
       described.map(({ owner }) => owner),
       request,
     );
-    await this.#groups.learn(
+    const groups = this.#groups.learn(
       described.map(({ group }) => group),
       request,
     );
+    if (users || groups) await Promise.all([users, groups]);
     return described.map((wire) => {
       const handle = known ?? wire.file;
       if (!handle) throw badReply(this.#host, 'left out the handle of a file');
-      this.#limits.set(handle, { maxRead: wire.maxRead, maxWrite: wire.maxWrite });
       return { handle, attributes: this.#attributesOf(wire, handle) };
     });
-  }
-
-  /** The most bytes in a READ and in a WRITE, if the server said so when it described this file. */
-  limitsOf(handle: Handle): Pick<Attributes4, 'maxRead' | 'maxWrite'> {
-    return this.#limits.get(handle) ?? {};
   }
 
   settable({ size, mode, uid, gid, atimeMs, mtimeMs }: RemoteChanges): Attributes4 {
@@ -77,7 +74,7 @@ export class AttributeTranslator {
   }
 
   /** Only the type, the size and the file system are sure to be there (section 5.6). */
-  #attributesOf(wire: Attributes4, handle: Handle): Attributes {
+  #attributesOf(wire: Attributes4, handle: Handle): LimitedAttributes {
     const { type, size, fsid, rdev } = wire;
     if (type === undefined || size === undefined) throw badReply(this.#host, 'left out the type or size of a file');
     return {
@@ -91,6 +88,8 @@ export class AttributeTranslator {
       fileid: wire.fileid ?? digest(handle),
       fsid: fsid && BigInt.asUintN(64, BigInt(fsid.major) * FNV_PRIME + BigInt(fsid.minor)),
       rdev,
+      maxRead: wire.maxRead,
+      maxWrite: wire.maxWrite,
       atimeMs: milliseconds(wire.atime ?? wire.mtime),
       mtimeMs: milliseconds(wire.mtime),
       ctimeMs: milliseconds(wire.ctime ?? wire.mtime),

@@ -32,7 +32,8 @@ const SESSION_LOST = new Set<Status4>([
   'SEQ_FALSE_RETRY',
 ]);
 
-export interface CallOptions extends PayloadOptions {
+export interface CallOptions {
+  readonly payload?: PayloadOptions | undefined;
   /** How many of the operations must succeed. A later one that fails only shortens the results. */
   readonly needed?: number;
   /** Failures that are returned as the results' status, not thrown. */
@@ -71,10 +72,12 @@ export class Nfs4Client {
   async call(
     operations: Operations,
     request: Request,
-    { needed, expected, ...payload }: CallOptions = {},
+    { needed, expected, payload }: CallOptions = {},
   ): Promise<Results> {
     // Before a slot is taken, since finding the credential may need one to read the host's /etc/passwd.
-    const asCaller = { ...request, credential: await this.connection.peer.caller(request) };
+    const { peer } = this.connection;
+    const credential = peer.knownCaller(request) ?? (await peer.caller(request));
+    const asCaller = { signal: request.signal, timeout: request.timeout, credential };
     let mayHaveRun = false;
     for (let waited = 0, repeats = 0; ; ) {
       const session = this.#session ?? (await this.session(request));

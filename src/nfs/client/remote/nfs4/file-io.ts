@@ -164,7 +164,7 @@ export class Nfs4FileIo implements FileIo {
         used = this.#stateidFor(access);
         return [this.#putfh, operation(used ?? ANONYMOUS_STATEID)];
       };
-      const results = await this.#client.call(operations, request, { ...payload, expected: OPEN_NEEDED });
+      const results = await this.#client.call(operations, request, { payload, expected: OPEN_NEEDED });
       if (results.status === 'OK') return results;
       if (reopens === MOST_REOPENS) throw failureOf(results.status, this.#client.connection);
       if (used && used === this.#opened?.stateid) this.#opened = undefined;

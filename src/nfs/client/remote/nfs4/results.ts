@@ -16,9 +16,9 @@ export class Results {
   constructor(host: string, sent: readonly Operation[], { status, operations }: CompoundReply) {
     this.status = status;
     this.#host = host;
-    this.#results = operations.filter((result) => result.status === 'OK');
+    this.#results = (operations.at(-1)?.status ?? 'OK') === 'OK' ? operations : operations.slice(0, -1);
     this.done = this.#results.length;
-    const isInStep = this.#results.every(({ op }, index) => op === sent[index]?.op);
+    const isInStep = this.#results.every(({ op, status }, index) => op === sent[index]?.op && status === 'OK');
     if (!isInStep || (status === 'OK') !== (this.done === sent.length)) {
       throw badReply(host, 'answered other operations than it was sent');
     }

@@ -70,7 +70,7 @@ export class Session {
   readonly limits: ChannelLimits;
   readonly #connection: Connection;
   readonly #compound: Compound;
-  readonly #id: Uint8Array;
+  readonly #id: number[];
   readonly #slots: SlotTable;
 
   /**
@@ -114,7 +114,7 @@ export class Session {
     connection: Connection,
     minorVersion: number,
     clientId: number | bigint,
-    id: Uint8Array,
+    id: number[],
     limits: ChannelLimits,
   ) {
     const { maxOperations, maxRequests, maxRequestBytes, maxReplyBytes } = limits;
@@ -145,7 +145,8 @@ export class Session {
     onResent?: () => void,
     payload?: PayloadOptions,
   ): Promise<Results> {
-    const slot = await this.#slots.take();
+    const isChange = operations.some(({ op }) => CHANGES.has(op));
+    const slot = this.#slots.takeFree() ?? (await this.#slots.wait());
     try {
       if (slot.isInDoubt) await this.#settle(slot, request);
       let resent = false;
@@ -154,13 +155,7 @@ export class Session {
         onResent?.();
       };
       for (let waited = 0; ; ) {
-        const sent = [
-          this.#sequence(
-            slot,
-            operations.some(({ op }) => CHANGES.has(op)),
-          ),
-          ...operations,
-        ];
+        const sent = [this.#sequence(slot, isChange), ...operations];
         const results = new Results(
           this.#connection.host,
           sent,

@@ -24,15 +24,15 @@ export class SlotTable {
     return this.#slots.findLastIndex(({ isBusy }) => isBusy);
   }
 
-  /** The lowest free slot, as soon as there is one. */
-  take(): Slot | Promise<Slot> {
-    return this.#takeFree() ?? new Promise((admit, fail) => this.#waiting.push({ admit, fail }));
+  /** For when no slot is free. */
+  wait(): Promise<Slot> {
+    return new Promise((admit, fail) => this.#waiting.push({ admit, fail }));
   }
 
   release(slot: Slot): void {
     slot.isBusy = false;
     while (this.#waiting.length > 0) {
-      const free = this.#takeFree();
+      const free = this.takeFree();
       if (!free) return;
       this.#waiting.shift()?.admit(free);
     }
@@ -41,6 +41,7 @@ export class SlotTable {
   /** Heeds a reply to SEQUENCE. The server has forgotten the slots above `highest`, which start again if it regrows. */
   resize(highest: number, target: number): void {
     this.#usable = Math.min(highest, target) + 1;
+    if (highest + 1 >= this.#slots.length) return;
     for (const slot of this.#slots.slice(highest + 1)) {
       if (!slot.isBusy) Object.assign(slot, { sequence: 1, isInDoubt: false });
     }
@@ -51,7 +52,8 @@ export class SlotTable {
     for (const waiter of this.#waiting.splice(0)) waiter.fail(error);
   }
 
-  #takeFree(): Slot | undefined {
+  /** The lowest. */
+  takeFree(): Slot | undefined {
     const slot = this.#slots.find(({ isBusy }) => !isBusy);
     if (!slot || slot.id >= this.#usable) return undefined;
     slot.isBusy = true;

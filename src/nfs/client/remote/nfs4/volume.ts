@@ -21,7 +21,7 @@ import type { Connection } from '../connection.js';
 import type { Flow } from '../flow.js';
 import { RemoteChannel } from '../remote-channel.js';
 import { type Handle, type RemoteChanges, type RemoteVolume, rightsTo } from '../remote-volume.js';
-import { AttributeTranslator, DESCRIBE, DESCRIPTION } from './attributes.js';
+import { AttributeTranslator, DESCRIBE, DESCRIPTION, type LimitedAttributes } from './attributes.js';
 import { Nfs4Client } from './client.js';
 import { Nfs4FileIo, newOpenOwner, openOperation } from './file-io.js';
 import { failureOf, type Results, shutOut } from './results.js';
@@ -43,8 +43,8 @@ export class Nfs4Volume implements RemoteVolume {
   readonly connection: Connection;
   readonly client: Nfs4Client;
   readonly #translator: AttributeTranslator;
-  /** By direction and size. */
-  readonly #flows = new Map<string, Flow>();
+  /** By size. */
+  readonly #flows = { call: new Map<number, Flow>(), reply: new Map<number, Flow>() };
   /** The most data in a call and in a reply of the latest session. */
   #room = { call: 0, reply: 0 };
   #rootFsid: Attributes['fsid'];
@@ -167,21 +167,21 @@ export class Nfs4Volume implements RemoteVolume {
     };
   }
 
-  async open({ handle }: Found<Handle>, access: Access, request: Request): Promise<Channel> {
-    const io = this.io(handle);
+  async open(file: Found<Handle>, access: Access, request: Request): Promise<Channel> {
+    const io = this.io(file);
     try {
       // A file that is changed in place may be held for long, so the server is told at once.
       if (access === 'write') await io.open(SHARE.write, request).catch(ignoring('EACCES'));
-      return new RemoteChannel(this, handle, io);
+      return new RemoteChannel(this, file, io);
     } catch (error) {
       io.close();
       throw error;
     }
   }
 
-  io(file: Handle): Nfs4FileIo {
-    const { maxRead, maxWrite } = this.#translator.limitsOf(file);
-    return new Nfs4FileIo(this.client, file, this.#flow('reply', maxRead), this.#flow('call', maxWrite));
+  io({ handle, attributes }: Found<Handle>): Nfs4FileIo {
+    const { maxRead, maxWrite }: LimitedAttributes = attributes;
+    return new Nfs4FileIo(this.client, handle, this.#flow('reply', maxRead), this.#flow('call', maxWrite));
   }
 
   create(place: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
@@ -246,9 +246,8 @@ export class Nfs4Volume implements RemoteVolume {
 
   #flow(direction: 'call' | 'reply', stated: number | undefined): Flow {
     const size = Math.min(stated || Number.POSITIVE_INFINITY, this.#room[direction]);
-    const key = `${direction} ${size}`;
-    const flow = this.#flows.get(key) ?? this.connection.flow(size, size);
-    this.#flows.set(key, flow);
+    const flow = this.#flows[direction].get(size) ?? this.connection.flow(size, size);
+    this.#flows[direction].set(size, flow);
     return flow;
   }
 
