@@ -11,6 +11,8 @@ import type { ModuleDescription, RemoteEntry } from './module.js';
 const CALLS_REMEMBERED = 4096;
 const LONGEST_TEXT = 80;
 const MOST_ELEMENTS = 3;
+/** Of an NFS 4 COMPOUND, whose first three say little. */
+const MOST_OPERATIONS = 8;
 /** Attributes would drown a line. Of an object with more members than this, only the telling ones are shown. */
 const MOST_MEMBERS = 9;
 const TELLING_MEMBERS = ['type', 'mode', 'size'];
@@ -104,8 +106,9 @@ function show(name: string, value: unknown, isSecret: boolean): string {
     return /^[\w./-]+$/.test(text) ? text : `"${text}"`;
   }
   if (Array.isArray(value)) {
-    const more = value.length > MOST_ELEMENTS ? [`and ${value.length - MOST_ELEMENTS} more`] : [];
-    return `[${[...value.slice(0, MOST_ELEMENTS).map((element) => show(name, element, isSecret)), ...more].join(', ')}]`;
+    const most = name === 'operations' ? MOST_OPERATIONS : MOST_ELEMENTS;
+    const more = value.length > most ? [`and ${value.length - most} more`] : [];
+    return `[${[...value.slice(0, most).map((element) => show(name, element, isSecret)), ...more].join(', ')}]`;
   }
   if (typeof value === 'object' && value !== null) return `{${members(value, isSecret)}}`;
   return name === 'mode' && typeof value === 'number' ? `0${value.toString(8)}` : String(value);

@@ -89,6 +89,15 @@ export class Agents {
   }
 }
 
+const encodedCredentials = new WeakMap<UnixCredential, Authenticator>();
+
+/** A credential that is frozen is encoded only once. */
+function authenticatorOf(credential: UnixCredential): Authenticator {
+  const authenticator = encodedCredentials.get(credential) ?? unixAuthenticator(credential);
+  if (Object.isFrozen(credential)) encodedCredentials.set(credential, authenticator);
+  return authenticator;
+}
+
 class NetworkAgent implements TransportAgent, Route {
   readonly transport: Transport;
   readonly hostName: string;
@@ -171,7 +180,7 @@ class NetworkAgent implements TransportAgent, Route {
   /** UNIX authentication is the strictest that we have, so it also stands in for DES. */
   #authenticator(module: ModuleDescription, { entry, options }: PendingCall): Authenticator | Promise<Authenticator> {
     if (this.#agents.closed) throw this.#agents.closed;
-    if (options.credential) return unixAuthenticator(options.credential);
+    if (options.credential) return authenticatorOf(options.credential);
     const forms = entry.authentication ?? module.authentication ?? [];
     return forms.some((form) => form !== 'null') ? this.#agents.identity(this.hostName) : NULL_AUTHENTICATOR;
   }
