@@ -1,4 +1,4 @@
-import { emitKeypressEvents, type Key } from 'node:readline';
+import type { Key } from 'node:readline';
 import type { ReadStream } from 'node:tty';
 
 export interface Keystroke extends Key {
@@ -67,7 +67,8 @@ export class Keyboard {
   private listen(on: boolean): void {
     const { input } = this;
     if (on) {
-      emitKeypressEvents(input);
+      // Loaded here, since most runs never read a key.
+      process.getBuiltinModule('node:readline').emitKeypressEvents(input);
       input.on('keypress', this.press).on('end', this.end).on('error', this.end).setRawMode(true).resume();
     } else {
       // The error listener stays a moment longer: a terminal that has hung up refuses the change of mode.

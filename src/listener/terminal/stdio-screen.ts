@@ -1,4 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
+import { isatty } from 'node:tty';
 import { LispmError } from '../../base/errors.js';
 import { printableLines } from '../../base/text.js';
 import type { Progress } from '../context.js';
@@ -6,7 +7,6 @@ import { fill, type Line, type Style, styled, textOf } from '../layout.js';
 import { DEFAULT_COLUMNS, NO_PROGRESS, needsTerminal, type Screen } from '../screen.js';
 import { readAnswer } from './answer.js';
 import { isCapable, render } from './colour.js';
-import { runEditor } from './editor.js';
 import { Keyboard } from './keyboard.js';
 import { Pager } from './pager.js';
 import { type ProgressBar, progressBar } from './progress-bar.js';
@@ -21,7 +21,7 @@ const NORMAL_SCREEN = '\x1b[?25h\x1b[?1049l';
 /** The process's own standard input, output and error, whether they are a terminal or not. */
 export class StdioScreen implements Screen {
   /** Undefined unless standard input is a terminal, and is not being read as a script. */
-  keyboard = process.stdin.isTTY ? new Keyboard(process.stdin) : undefined;
+  keyboard = isatty(0) ? new Keyboard(process.stdin) : undefined;
   /** While the editor runs, Control-C is meant for it. */
   editing = false;
   /** True once commands come from the Listener's prompt. */
@@ -155,6 +155,7 @@ export class StdioScreen implements Screen {
 
   async edit(text: string, fileName: string): Promise<string> {
     if (!this.keyboard || !this.interactive) throw needsTerminal('The editor');
+    const { runEditor } = await import('./editor.js');
     this.editing = true;
     try {
       return await this.keyboard.lend(() => runEditor(text, fileName));
