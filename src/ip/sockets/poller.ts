@@ -23,6 +23,8 @@ export class Poller {
   readonly #isBusy: () => boolean;
   readonly #reminder = new MessageChannel();
   #descriptors = new Int32Array(0);
+  /** A copy, since a turn is still reading its results while a callback runs. */
+  #probe = new Int32Array(0);
   #scheduled = false;
 
   private constructor(c: Ffi, isBusy: () => boolean) {
@@ -59,8 +61,21 @@ export class Poller {
     this.#changed();
   }
 
+  /** From within `fd`'s own callback: waits, and says whether only it can be read, or the thread has other work. */
+  readiness(fd: number, timeoutMs: number): 'none' | 'alone' | 'others' {
+    if (this.#isBusy()) return 'others';
+    const descriptors = this.#probe;
+    const ready = this.#poll(descriptors, descriptors.length / WORDS, timeoutMs);
+    if (ready === 0) return 'none';
+    for (let at = 0; ready === 1 && at < descriptors.length; at += WORDS) {
+      if (descriptors[at] === fd && (descriptors[at + 1] as number) >> 16) return 'alone';
+    }
+    return 'others';
+  }
+
   #changed(): void {
     this.#descriptors = Int32Array.from([this.#loopDescriptor, ...this.#watched.keys()].flatMap((fd) => [fd, POLLIN]));
+    this.#probe = this.#descriptors.slice();
     this.#schedule();
   }
 

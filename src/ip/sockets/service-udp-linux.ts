@@ -13,6 +13,7 @@ import {
   isOnSubnet,
   type TransferPort,
 } from '../routing/service-network.js';
+import { AnswerWait } from './answer-wait.js';
 import { interfaceNamer, openForeignSocket, type SocketOption } from './foreign-socket.js';
 import { keptDescriptor } from './kept-sockets.js';
 import { recentAddresses } from './local-addresses.js';
@@ -30,12 +31,8 @@ const SO_REUSEADDR: SocketOption = [SOL_SOCKET, 2, 1];
 
 /** Datagrams taken from a listening socket before the thread's other work gets a turn. */
 const BATCH = 16;
-/** Waking this thread takes longer than a near peer takes to answer, so a transfer polls for this long first. */
-const POLL_MS = 0.15;
-/** How long one transfer may keep the thread from its other work. */
-const SLICE_MS = 0.5;
-/** A transfer stops polling after this many answers in a row came too late, until one comes in time. */
-const MOST_MISSES = 3;
+/** How long one transfer may keep the thread's timers and promises waiting. */
+const SLICE_MS = 2;
 
 export class LinuxUdp implements ServiceUdp {
   readonly #poller: Poller;
@@ -92,34 +89,25 @@ export class LinuxUdp implements ServiceUdp {
   async connect(from: number, port: number, peer: Destination, receive: (data: Buffer) => void): Promise<TransferPort> {
     const ends = { bind: socketAddressBytes(from, port), connect: socketAddressBytes(peer.address, peer.port) };
     const fd = openForeignSocket(this.#poller.ffi, { family: AF_INET, options: [NO_DF], ...ends });
-    let isOpen = true;
-    /** When the datagram went that has had no answer yet, or 0. */
-    let sentAt = 0;
-    let misses = 0;
+    const wait = new AnswerWait(this.#poller, fd, this.#calls.yield);
+    let expectsAnswer = false;
     this.#poller.watch(fd, () => {
       const sliceEnd = performance.now() + SLICE_MS;
-      for (let now = 0; isOpen && now < sliceEnd; ) {
+      do {
         const length = this.#calls.recv(fd, this.#received, MAX_DATAGRAM, 0);
-        now = performance.now();
-        if (length >= 0) {
-          misses = now - sentAt < POLL_MS ? 0 : misses + 1;
-          sentAt = 0;
-          receive(this.#received.subarray(0, length));
-        } else if (misses >= MOST_MISSES || now - sentAt > POLL_MS) {
-          return;
-        }
-        this.#calls.yield();
-      }
+        expectsAnswer = false;
+        if (length >= 0) receive(this.#received.subarray(0, length));
+      } while (expectsAnswer && performance.now() < sliceEnd && wait.next());
     });
     return {
       send: (header, payload) => {
         this.#toSend.set(header);
         this.#toSend.set(payload, header.length);
         if (this.#calls.send(fd, this.#toSend, header.length + payload.length, 0) < 0) this.#onError();
-        sentAt = performance.now();
+        expectsAnswer = true;
       },
       close: () => {
-        isOpen = false;
+        expectsAnswer = false;
         this.#close(fd);
       },
     };

@@ -77,7 +77,8 @@ export class BootServer {
   }
 
   async start(): Promise<void> {
-    await this.#context.applyExports();
+    // The plan was checked as root, who may reach files that the user cannot.
+    await (this.#context.configuration.user ? this.replan({ readsFiles: false }) : this.#context.applyExports());
     const server = bootparamsServer({
       steps: new StepReporter((step) => this.journal.record(step)),
       serverName: () => this.#current.plan.serverNames[0],

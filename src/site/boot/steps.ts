@@ -21,8 +21,8 @@ export interface BootStep {
 /** Reports a step of one protocol. */
 export type Report = (host: BootHost, kind: StepKind, text: string) => void;
 
-/** Machines that are not listed are remembered up to this many, and later ones are not logged. */
-const MAX_STRANGERS = 1024;
+/** Machines that are not listed are remembered up to this many, and then forgotten. */
+const MAX_STRANGERS = 4096;
 
 export class StepReporter {
   readonly #deliver: (step: BootStep) => void;
@@ -38,13 +38,14 @@ export class StepReporter {
 
   unlistedHardware(protocol: BootProtocol, hardware: string): void {
     const record = `HOST name, ADDRESS INTERNET address, ADDRESS ETHERNET ${hardware}`;
-    const remedy = `To boot it, add these three lines to the namespace: ${record}`;
+    const remedy = `To boot it, give lispm netboot --mac ${hardware}, or add these lines to the namespace: ${record}`;
     this.unlisted(protocol, hardware, `asked for an address, and is not listed. ${remedy}`);
   }
 
   /** Only the first time for each machine. */
   unlisted(protocol: BootProtocol, who: string, text: string): void {
-    if (this.#strangers.has(who) || this.#strangers.size >= MAX_STRANGERS) return;
+    if (this.#strangers.has(who)) return;
+    if (this.#strangers.size >= MAX_STRANGERS) this.#strangers.clear();
     this.#strangers.add(who);
     this.#deliver({ host: undefined, protocol, kind: 'fault', text: `${who} ${text}` });
   }

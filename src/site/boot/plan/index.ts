@@ -6,7 +6,7 @@ import type { Settings } from '../../../namespace/settings.js';
 import { matchesGlob } from '../../../nfs/server/exports/host-pattern.js';
 import { MAX_PARAMETER_PATH_BYTES } from '../bootparams-protocol.js';
 import { type BootHost, type BootParameter, type BootPlan, NO_SERVER } from '../hosts.js';
-import { HostNames } from './host-names.js';
+import { NameLookup } from './name-lookup.js';
 import { checkProperties, hostSettings, parseNetmask } from './namespace-hosts.js';
 import { type Member, Roster, toldName } from './roster.js';
 import { type BootparamsEntry, type EthersEntry, parseBootparams, parseEthers, type Warn } from './site-files.js';
@@ -45,7 +45,7 @@ export async function readSiteFiles(paths: {
 /** Throws for a fault in the namespace. What is only stale or incomplete is left out, with a warning. */
 export async function makePlan(sources: PlanSources, warn: Warn): Promise<BootPlan> {
   const { settings, files, stateFolder } = sources;
-  const names = new HostNames(settings, sources.ownAddresses);
+  const names = new NameLookup(settings, sources.ownAddresses);
   const roster = new Roster(settings, names, warn);
   const site = settings.site();
   if (site) checkProperties(site);
@@ -86,7 +86,7 @@ export async function makePlan(sources: PlanSources, warn: Warn): Promise<BootPl
 }
 
 /** Adds what an entry of the bootparams file says. What the host has already stays. */
-async function withEntry(host: BootHost, entry: BootparamsEntry, names: HostNames, warn: Warn): Promise<BootHost> {
+async function withEntry(host: BootHost, entry: BootparamsEntry, names: NameLookup, warn: Warn): Promise<BootHost> {
   const parameters = new Map(host.parameters);
   for (const [key, { server: name, path }] of entry.values) {
     if (parameters.has(key)) continue;

@@ -12,7 +12,7 @@ import { canonical } from '../../../namespace/syntax.js';
 import { MAX_BOOT_FILE_BYTES } from '../bootp-message.js';
 import { MAX_PARAMETER_PATH_BYTES } from '../bootparams-protocol.js';
 import { type BootHost, type BootParameter, NO_SERVER } from '../hosts.js';
-import type { HostNames } from './host-names.js';
+import type { NameLookup } from './name-lookup.js';
 
 type BootProperty = keyof typeof BOOT_PROPERTIES;
 
@@ -61,7 +61,7 @@ export function parseNetmask(text: string): number | undefined {
 }
 
 /** The settings of one machine: its own, or else its site's. It need not be in the namespace. */
-export async function hostSettings(settings: Settings, hostName: string, names: HostNames): Promise<HostSettings> {
+export async function hostSettings(settings: Settings, hostName: string, names: NameLookup): Promise<HostSettings> {
   const objects = [settings.findHost(hostName)?.object, settings.site(hostName)].flatMap((object) => object ?? []);
 
   /** `convert` is given a function that refuses the value. */

@@ -2,7 +2,7 @@
 import { formatAddress, parseAddress } from '../../../base/address.js';
 import type { NamespaceObject } from '../../../namespace/object.js';
 import type { Host, Settings } from '../../../namespace/settings.js';
-import { type HostNames, shortName } from './host-names.js';
+import { type NameLookup, shortName } from './name-lookup.js';
 import { hardwareAddresses, objectError } from './namespace-hosts.js';
 import type { EthersEntry, Warn } from './site-files.js';
 
@@ -17,12 +17,12 @@ export interface Member {
 export class Roster {
   readonly members: Member[] = [];
   readonly #settings: Settings;
-  readonly #names: HostNames;
+  readonly #names: NameLookup;
   readonly #warn: Warn;
   readonly #byAddress = new Map<number, Member>();
   readonly #byHardware = new Map<string, Member>();
 
-  constructor(settings: Settings, names: HostNames, warn: Warn) {
+  constructor(settings: Settings, names: NameLookup, warn: Warn) {
     this.#settings = settings;
     this.#names = names;
     this.#warn = warn;

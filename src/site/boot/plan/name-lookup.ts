@@ -7,7 +7,7 @@ import type { BootParameter } from '../hosts.js';
 
 export const shortName = (name: string): string => name.toLowerCase().replace(/\..*/s, '');
 
-export class HostNames {
+export class NameLookup {
   /** This node's names in lower case. The first is its own, with no domain. */
   readonly own: [string, ...string[]];
   readonly #settings: Settings;
@@ -30,15 +30,11 @@ export class HostNames {
     return found;
   }
 
-  isOwnAddress(address: number): boolean {
-    return this.#ownAddresses.has(address);
-  }
-
-  /** A server as a parameter holds it, or 'unknown'. A name with another node's address is not ours, whatever it is. */
+  /** A server as a parameter holds it, which is undefined for this node. */
   async server(name: string): Promise<BootParameter['server'] | 'unknown'> {
     if (this.own.includes(name.toLowerCase())) return undefined;
     const addresses = await this.addressesOf(name);
-    if (addresses.some((address) => isLoopback(address) || this.isOwnAddress(address))) return undefined;
+    if (addresses.some((address) => isLoopback(address) || this.#ownAddresses.has(address))) return undefined;
     const [address] = addresses;
     return address === undefined ? 'unknown' : { name, address };
   }
