@@ -1,7 +1,7 @@
 import { packError } from '../src/base/errors.js';
 import type { DiskAnswer, DiskRequest } from '../src/bus/disk-pool.js';
+import * as nfsServerTasks from '../src/fs/host/tasks/index.js';
 import { makeDesHash, verifyPassword } from '../src/names/password-tasks.js';
-import * as nfsServerTasks from '../src/nfs/server/disk-tasks.js';
 
 const tasks: Record<string, (argument: never) => unknown> = { ...nfsServerTasks, makeDesHash, verifyPassword };
 

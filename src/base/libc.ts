@@ -13,22 +13,42 @@ export interface Libc {
   /** `times` is two pairs of seconds and nanoseconds. */
   utimens(path: string, times: BigInt64Array): number;
   nameToHandle(path: string, handle: Uint8Array, flags: number): number;
+  preadv2(fd: number, into: Uint8Array, offset: number, flags: number): number;
+  fstatfs(fd: number, result: Uint8Array): number;
+  getxattr(path: string, name: string, value: Uint8Array): number;
+  /** These three change only the calling thread. */
+  setfsuid(uid: number): number;
+  setfsgid(gid: number): number;
+  capset(header: Uint32Array, sets: Uint32Array): number;
+  capget(header: Uint32Array, sets: Uint32Array): number;
   errno(): number;
   /** The last failure, shaped like an error of `node:fs`. */
   error(syscall: string): Error;
 }
 
+/** Each call's number on x64 and on arm64. */
 const NUMBERS = {
-  x64: { openat2: 437, statx: 332, mknodat: 259, utimensat: 280, nameToHandleAt: 303 },
-  arm64: { openat2: 437, statx: 291, mknodat: 33, utimensat: 88, nameToHandleAt: 264 },
-};
+  openat2: [437, 437],
+  statx: [332, 291],
+  close: [3, 57],
+  mknodat: [259, 33],
+  utimensat: [280, 88],
+  nameToHandleAt: [303, 264],
+  preadv2: [327, 286],
+  fstatfs: [138, 44],
+  getxattr: [191, 8],
+  setfsuid: [122, 151],
+  setfsgid: [123, 152],
+  capget: [125, 90],
+  capset: [126, 91],
+} as const;
 
 let bound: Libc | undefined;
 
 /** Undefined on another system, or without koffi. */
 export function libc(): Libc | undefined {
   const foreign = ffi();
-  bound ??= foreign && bind(foreign, NUMBERS[process.arch as keyof typeof NUMBERS]);
+  bound ??= foreign && bind(foreign);
   return bound;
 }
 
@@ -36,24 +56,40 @@ function cString(text: string): string | Buffer {
   return text.isWellFormed() ? text : textToBytes(`${text}\0`);
 }
 
-function bind(foreign: Ffi, numbers: (typeof NUMBERS)['x64']): Libc {
-  /** Every one of these takes a directory and a path first. */
-  const at = (...rest: string[]): Foreign => foreign.func('syscall', 'int', ['long', 'long', 'const char *', ...rest]);
-  const openat2 = at('void *', 'long');
-  const statx = at('long', 'long', 'void *');
-  const mknodat = at('long', 'long');
-  const utimensat = at('void *', 'long');
-  const nameToHandleAt = at('void *', 'void *', 'long');
+function bind(foreign: Ffi): Libc {
+  const [NUMBER, TEXT, MEMORY] = ['long', 'const char *', 'void *'];
+  const call = (name: keyof typeof NUMBERS, ...parameters: string[]): Foreign =>
+    foreign.func('syscall', 'int', [NUMBER, ...parameters]).bind(null, NUMBERS[name][process.arch === 'x64' ? 0 : 1]);
+  const openat2 = call('openat2', NUMBER, TEXT, MEMORY, NUMBER);
+  const statx = call('statx', NUMBER, TEXT, NUMBER, NUMBER, MEMORY);
+  const mknodat = call('mknodat', NUMBER, TEXT, NUMBER, NUMBER);
+  const utimensat = call('utimensat', NUMBER, TEXT, MEMORY, NUMBER);
+  const nameToHandleAt = call('nameToHandleAt', NUMBER, TEXT, MEMORY, MEMORY, NUMBER);
+  const preadv2 = call('preadv2', NUMBER, MEMORY, NUMBER, NUMBER, NUMBER, NUMBER);
+  const getxattr = call('getxattr', TEXT, TEXT, MEMORY, NUMBER);
   const mountId = new Int32Array(1);
+  /** A `struct iovec`: an address and a length, each as two words. */
+  const vector = new Uint32Array(4);
   return {
-    openat2: (directory, path, how) => openat2(numbers.openat2, directory, cString(path), how, how.length),
-    statx: (directory, path, flags, mask, result) =>
-      statx(numbers.statx, directory, cString(path), flags, mask, result),
-    close: foreign.func('close', 'int', ['int']),
-    mknod: (path, mode, device) => mknodat(numbers.mknodat, AT_FDCWD, cString(path), mode, device),
-    utimens: (path, times) => utimensat(numbers.utimensat, AT_FDCWD, cString(path), times, 0),
-    nameToHandle: (path, handle, flags) =>
-      nameToHandleAt(numbers.nameToHandleAt, AT_FDCWD, cString(path), handle, mountId, flags),
+    openat2: (directory, path, how) => openat2(directory, cString(path), how, how.length),
+    statx: (directory, path, flags, mask, result) => statx(directory, cString(path), flags, mask, result),
+    close: call('close', NUMBER),
+    mknod: (path, mode, device) => mknodat(AT_FDCWD, cString(path), mode, device),
+    utimens: (path, times) => utimensat(AT_FDCWD, cString(path), times, 0),
+    nameToHandle: (path, handle, flags) => nameToHandleAt(AT_FDCWD, cString(path), handle, mountId, flags),
+    preadv2(fd, into, offset, flags) {
+      const address = foreign.address(into);
+      vector[0] = address % 2 ** 32;
+      vector[1] = address / 2 ** 32;
+      vector[2] = into.length;
+      return preadv2(fd, vector, 1, offset, 0, flags);
+    },
+    fstatfs: call('fstatfs', NUMBER, MEMORY),
+    getxattr: (path, name, value) => getxattr(cString(path), name, value, value.length),
+    setfsuid: call('setfsuid', NUMBER),
+    setfsgid: call('setfsgid', NUMBER),
+    capset: call('capset', MEMORY, MEMORY),
+    capget: call('capget', MEMORY, MEMORY),
     errno: foreign.errno,
     error: foreign.error,
   };

@@ -10,7 +10,6 @@ export interface DiskRequest {
 /** piscina drops the fields of an error, so errors come back as values. */
 export type DiskAnswer = { value: unknown } | { error: PackedError };
 
-const MAX_THREADS = 4;
 const IDLE_MS = 10_000;
 
 /**
@@ -18,13 +17,18 @@ const IDLE_MS = 10_000;
  * workers/disk.ts serves. No thread exists until the first task, and idle ones end.
  */
 export class DiskPool<Tasks> {
+  readonly #maxThreads: number;
   #piscina: Promise<Piscina<DiskRequest, DiskAnswer>> | undefined;
+
+  constructor(maxThreads = 4) {
+    this.#maxThreads = maxThreads;
+  }
 
   async run<Name extends keyof Tasks & string>(
     task: Name,
     argument: Tasks[Name] extends (argument: infer A) => unknown ? A : never,
   ): Promise<Tasks[Name] extends (argument: never) => infer R ? Awaited<R> : never> {
-    this.#piscina ??= start().catch((error) => {
+    this.#piscina ??= start(this.#maxThreads).catch((error) => {
       this.#piscina = undefined;
       throw error;
     });
@@ -41,12 +45,12 @@ export class DiskPool<Tasks> {
   }
 }
 
-async function start(): Promise<Piscina<DiskRequest, DiskAnswer>> {
+async function start(maxThreads: number): Promise<Piscina<DiskRequest, DiskAnswer>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
     filename: packageFile('dist/workers/disk.js').href,
     minThreads: 0,
-    maxThreads: MAX_THREADS,
+    maxThreads,
     idleTimeout: IDLE_MS,
     recordTiming: false,
     // A task may be handed a descriptor that it does not own, or hand one back.

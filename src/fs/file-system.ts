@@ -49,7 +49,6 @@ export interface Attributes {
 
 /** A file as it was found for one call. An implementation may add fields: it is given back only its own nodes. */
 export interface FileNode {
-  /** Give the same object each time if you can: what is derived from an id is cached by that object. */
   readonly id: FileId;
   readonly attributes: Attributes;
   /** True for a directory whose change time is sure to move when its names change. Its listing is then kept. */
@@ -123,6 +122,7 @@ export interface Link<N> {
 
 /** A name that exists but cannot be examined just now, such as the mount point of a stuck file system. */
 export const UNEXAMINED = Symbol('unexamined');
+export type Listed<N> = N | undefined | typeof UNEXAMINED;
 
 export interface FileSystem<N extends FileNode = FileNode> {
   /** Nothing that changes a file is called. */
@@ -138,8 +138,11 @@ export interface FileSystem<N extends FileNode = FileNode> {
   parent(directory: N, who: Identity): Eventually<N>;
   /** All the names but the dots, as `orderNames(names, seed)` gives them. */
   list(directory: N, seed: number, who: Identity): Eventually<Listing>;
-  /** For one page of a listing, where that is quicker than a `lookup` of each name. */
-  lookupAll?(directory: N, names: readonly string[], who: Identity): Eventually<(N | undefined | typeof UNEXAMINED)[]>;
+  /**
+   * For one page of a listing, where that is quicker than a `lookup` of each name.
+   * With `isGlance`, only each id's volume and inode are used, and no id comes back to `find`.
+   */
+  lookupAll?(directory: N, names: readonly string[], who: Identity, isGlance?: boolean): Eventually<Listed<N>[]>;
 
   /**
    * Reads into the buffer that `room` gives, and returns the part that was filled. The buffer may be shorter than
@@ -190,8 +193,8 @@ export interface FileSystem<N extends FileNode = FileNode> {
   rights?(file: N, who: Identity): Eventually<number>;
   /** The same for a file in every tree that holds it. Without this, files cannot be locked. */
   lockKey?(file: N): string;
-  /** Whether a file lies on another mount than its directory. `path` is where the host has that mount. */
-  mountAt?(file: N): string | undefined;
+  /** The host's paths of the mount points that lie between the root and a file, the file's own among them. */
+  mountPoints?(file: N): readonly string[];
 
   /** Commits what was written, and lets go of everything. */
   close(): Eventually<void>;

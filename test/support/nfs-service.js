@@ -8,9 +8,9 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { addressNumber } from '#src/base/address.js';
+import * as diskTasks from '#src/fs/host/tasks/index.js';
 import { Settings } from '#src/namespace/settings.js';
 import { mount1, mount2, mount3, nfs2, nfs3 } from '#src/nfs/protocol/index.js';
-import * as diskTasks from '#src/nfs/server/disk-tasks.js';
 import { exportRules } from '#src/nfs/server/exports/index.js';
 import { NfsService } from '#src/nfs/server/service.js';
 import { decode, encode } from '#src/xdr/index.js';
@@ -108,10 +108,11 @@ export function scratchFolders() {
 
 export class TestService {
   logged = [];
+  dropped = 0;
   /** Stands in for a disk task of the same name, which it is given after the task's argument. */
   disk = {};
 
-  constructor(stateDirectory, anchoring) {
+  constructor(stateDirectory, opener, system) {
     const run = async (task, argument) => {
       await nextTurn();
       const real = DISK_TASKS[task];
@@ -119,9 +120,10 @@ export class TestService {
     };
     this.service = new NfsService({
       stateDirectory,
-      anchoring,
+      opener,
+      system,
       log: (entry) => this.logged.push(entry),
-      disk: { run, sync: (fd) => run('syncFile', fd) },
+      run,
     });
   }
 
@@ -144,6 +146,7 @@ export class TestService {
       credential: uid === null ? undefined : { machineName: 'test', uid, gid, gids },
       maxValueBytes: transport === 'udp' ? 65_000 : 1_050_000,
       reserve: (bytes) => new Uint8Array(bytes),
+      drop: () => this.dropped++,
     };
   }
 
@@ -163,7 +166,7 @@ export class TestService {
 }
 
 /** A service that exports a new folder, with root unsquashed. `close` ends it and removes the folder. */
-export async function startService({ anchoring, ...options } = {}) {
+export async function startService({ opener, ...options } = {}) {
   const { remove, ...folders } = scratchFolders();
   const services = [];
   const site = {
@@ -171,7 +174,7 @@ export async function startService({ anchoring, ...options } = {}) {
     as: (caller) => site.server.as(caller),
     /** A new server on the same state. The old one is told nothing, as if it had been killed. */
     async restart() {
-      site.server = new TestService(folders.state, anchoring);
+      site.server = new TestService(folders.state, opener);
       services.push(site.server.service);
       await site.server.export(folders.directory, options);
       site.nfs = site.server.as();

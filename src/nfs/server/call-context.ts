@@ -1,109 +1,122 @@
-/**
- * Runs procedures. Each is synchronous from start to end, so no other call sees it half done. What it anchored is
- * released when it returns, and its reply waits for the disk if it asked for that.
- */
+/** Runs procedures: in their turn, with their failures made statuses, and their replies held for the disk. */
+import { errorMessage } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import type { Eventually } from '../../fs/eventually.js';
+import { FileSystemError } from '../../fs/file-system.js';
+import { BUSY } from '../../fs/queue.js';
 import type { Call } from '../../rpc/call.js';
 import type { Handler } from '../../rpc/module.js';
 import type { Failure } from '../protocol/index.js';
+import { CallOrder, type Claim } from './call-order.js';
 import { isFault, NotYet, Refusal, statusOf } from './failure.js';
-import type { FileRef } from './host/file-ref.js';
 
 const MAX_ATTEMPTS = 16;
-/** Outside the pool, where all the calls that waited for one thing take theirs at once. NFS 2 asks for no more. */
-const MAX_LATE_ROOM = 8192;
 
-export type Procedure<A, V> = (args: A, call: Call) => V;
+/** What one call holds until its reply. */
+export class CallContext {
+  /** Calls are numbered as they arrive. */
+  static latest = 0;
+  readonly number = ++CallContext.latest;
+  readonly call: Call;
+  /** Whether its protocol has only 32 bits for a file's number. */
+  readonly isNarrow: boolean;
+  awaited: Promise<unknown> | undefined;
 
-export interface ScopeHooks {
-  /** Runs after every procedure, before its reply. */
-  ended(): void;
-  fault(status: Failure, error: unknown, call: Call): void;
+  constructor(call: Call, isNarrow: boolean) {
+    this.call = call;
+    this.isNarrow = isNarrow;
+  }
+
+  /** Later calls on the same files do not wait for this. If it fails, so does the call. */
+  replyAfter(done: Eventually<unknown>): void {
+    if (!(done instanceof Promise)) return;
+    this.awaited = this.awaited ? Promise.all([this.awaited, done]) : done;
+    this.awaited.catch(() => undefined);
+  }
+
+  /** Room for data in the reply's own packet. With none to be had, the RPC layer runs the call again later. */
+  room(bytes: number): Uint8Array {
+    try {
+      return this.call.reserve(bytes);
+    } catch {
+      throw BUSY;
+    }
+  }
 }
 
-export class CallContext {
-  /** Calls are numbered as they arrive. These are the one being run, and the last to have arrived. */
-  current = 0;
-  latest = 0;
-  #attempt = 1;
-  readonly #hooks: ScopeHooks;
-  readonly #anchors: FileRef[] = [];
-  readonly #awaited: Promise<unknown>[] = [];
+/** Gives a procedure's values for any status but OK. */
+type Failed<F> = (status: Failure, call: Call) => F;
 
-  constructor(hooks: ScopeHooks) {
+export interface RunnerHooks {
+  readonly log: Log;
+  /** Descriptors have run out. */
+  onShortage(): void;
+}
+
+export class Runner {
+  readonly #hooks: RunnerHooks;
+  readonly #order: CallOrder;
+  readonly #isNarrow: boolean;
+
+  constructor(hooks: RunnerHooks, order = new CallOrder(), isNarrow = false) {
     this.#hooks = hooks;
+    this.#order = order;
+    this.#isNarrow = isNarrow;
   }
 
-  /** `failed` gives the procedure's values for any status but OK. */
-  handler<A, V, F>(failed: (status: Failure) => F, procedure: Procedure<A, V>): Handler<A, V | F> {
-    return (args, call) => this.#run<A, V | F>(failed, procedure, args, call, ++this.latest, 1);
+  /** For a protocol that has only 32 bits for a file's number. */
+  narrowed(): Runner {
+    return new Runner(this.#hooks, this.#order, true);
   }
 
-  hold(anchor: FileRef | undefined): FileRef | undefined {
-    if (anchor) this.#anchors.push(anchor);
-    return anchor;
+  handler<A, V, F>(
+    failed: Failed<F>,
+    run: (args: A, context: CallContext) => Eventually<V>,
+    claimsOf?: (args: NoInfer<A>) => Claim[],
+  ): Handler<A, V | F> {
+    return (args, call) => {
+      const context = new CallContext(call, this.#isNarrow);
+      const claims = this.#order.isEmpty ? undefined : claimsOf?.(args);
+      const turn = claims && this.#order.turn(claims, (args as { data?: Uint8Array }).data?.length ?? 0);
+      let result: Eventually<V>;
+      try {
+        result = turn ? turn.then(() => run(args, context)) : run(args, context);
+        if (!(result instanceof Promise) && !context.awaited) return result;
+      } catch (thrown) {
+        if (!(thrown instanceof NotYet)) return failed(this.#statusOf(thrown, call), call);
+        result = Promise.reject(thrown);
+      }
+      const work = persist(result, () => run(args, context), 1);
+      if (claimsOf) this.#order.hold(claims ?? claimsOf(args), work);
+      return this.#reply(work, failed, context);
+    };
   }
 
-  /** If `done` fails, so does the call. */
-  replyAfter(done: Promise<unknown>): void {
-    this.#awaited.push(done);
-  }
-
-  /** Room for the data of a reply. A call that has waited can no longer have it in the reply's own packet. */
-  room(call: Call, bytes: number): Uint8Array {
-    return this.#attempt === 1 ? call.reserve(bytes) : new Uint8Array(Math.min(bytes, MAX_LATE_ROOM));
-  }
-
-  #run<A, V>(
-    failed: (status: Failure) => V,
-    procedure: Procedure<A, V>,
-    args: A,
-    call: Call,
-    number: number,
-    attempt: number,
-  ): V | Promise<V> {
-    this.current = number;
-    this.#attempt = attempt;
+  async #reply<V, F>(work: Promise<V>, failed: Failed<F>, context: CallContext): Promise<V | F> {
     try {
-      const values = procedure(args, call);
-      return this.#awaited.length === 0 ? values : this.#whenDone(values, failed, call);
+      const values = await work;
+      if (context.awaited) await context.awaited;
+      return values;
     } catch (thrown) {
-      void Promise.allSettled(this.#awaited.splice(0));
-      if (!(thrown instanceof NotYet)) return failed(this.#statusOf(thrown, call));
-      return this.#runAgain(thrown, failed, procedure, args, call, number, attempt + 1);
-    } finally {
-      while (this.#anchors.length > 0) this.#anchors.pop()?.close();
-      this.#hooks.ended();
+      return failed(this.#statusOf(thrown, context.call), context.call);
     }
   }
 
-  // The closures are kept out of #run, where they would cost every call a context.
-  #whenDone<V>(values: V, failed: (status: Failure) => V, call: Call): Promise<V> {
-    return Promise.all(this.#awaited.splice(0)).then(
-      () => values,
-      (error) => failed(this.#statusOf(error, call)),
-    );
-  }
-
-  #runAgain<A, V>(
-    { ready }: NotYet,
-    failed: (status: Failure) => V,
-    procedure: Procedure<A, V>,
-    args: A,
-    call: Call,
-    number: number,
-    attempt: number,
-  ): Promise<V> {
-    return ready.then(
-      () => (attempt > MAX_ATTEMPTS ? failed('JUKEBOX') : this.#run(failed, procedure, args, call, number, attempt)),
-      (error) => failed(this.#statusOf(error, call)),
-    );
-  }
-
-  /** Anything that is not ours to answer goes on to the RPC layer. */
-  #statusOf(thrown: unknown, call: Call): Failure {
+  #statusOf(thrown: unknown, { address }: Call): Failure {
     const status = statusOf(thrown);
-    if (status === undefined) throw thrown;
-    if (isFault(status) && !(thrown instanceof Refusal)) this.#hooks.fault(status, thrown, call);
+    if (!isFault(status) || thrown instanceof Refusal || thrown === BUSY) return status;
+    if (status === 'JUKEBOX') this.#hooks.onShortage();
+    const cause = thrown instanceof FileSystemError ? thrown.message : errorMessage(thrown);
+    const message = `Answered ${status} to ${address}: ${cause}`;
+    this.#hooks.log({ level: 'error', event: 'fault', message, fields: { host: address, status } });
     return status;
   }
+}
+
+function persist<V>(result: Eventually<V>, again: () => Eventually<V>, attempt: number): Promise<V> {
+  return Promise.resolve(result).catch((thrown) => {
+    if (!(thrown instanceof NotYet)) throw thrown;
+    if (attempt === MAX_ATTEMPTS) throw BUSY;
+    return persist(thrown.ready.then(again), again, attempt + 1);
+  });
 }

@@ -1,5 +1,6 @@
-/** How a procedure ends early, and the one place where the host's errors become NFS statuses. */
+/** How a procedure ends early, and the one place where a file system's errors become NFS statuses. */
 import { constants } from 'node:os';
+import { errorCode } from '../../base/errors.js';
 import type { Failure } from '../protocol/index.js';
 
 /** An answer other than OK. It is thrown, but is no Error: clients cause many, and a stack trace is dear. */
@@ -45,6 +46,7 @@ const STATUSES: Partial<Record<ErrorName, Failure>> = {
   EDQUOT: 'DQUOT',
   ESTALE: 'STALE',
   ENOTSUP: 'NOTSUPP',
+  EOPNOTSUPP: 'NOTSUPP',
   ENOSYS: 'NOTSUPP',
   // A shortage that will pass: the client waits and asks again.
   EMFILE: 'JUKEBOX',
@@ -58,14 +60,14 @@ const BY_NUMBER = new Map(
   Object.entries(STATUSES).map(([name, status]) => [-constants.errno[name as ErrorName], status]),
 );
 
-/** Undefined for what is neither a refusal nor an error of the host's. */
-export function statusOf(thrown: unknown): Failure | undefined {
+export function statusOf(thrown: unknown): Failure {
   if (thrown instanceof Refusal) return thrown.status;
-  const errno = (thrown as { errno?: unknown } | null | undefined)?.errno;
-  return typeof errno === 'number' ? (BY_NUMBER.get(errno) ?? 'IO') : undefined;
+  const code = errorCode(thrown) ?? '';
+  if (Object.hasOwn(STATUSES, code)) return STATUSES[code as ErrorName] as Failure;
+  return BY_NUMBER.get((thrown as { errno?: number } | null | undefined)?.errno ?? 0) ?? 'IO';
 }
 
-/** Whether an error of the host's is one that whoever runs the server should hear of. */
+/** Whether a file system's error is one that whoever runs the server should hear of. */
 export function isFault(status: Failure): boolean {
   return status === 'IO' || status === 'NOSPC' || status === 'ROFS' || status === 'JUKEBOX';
 }

@@ -1,8 +1,10 @@
 /** What the lock manager needs to know of the exports. */
+import { READ, WRITE } from '../../fs/rights.js';
 import type { Call } from '../../rpc/call.js';
 import type { Failure } from '../protocol/index.js';
-import { may, READ, WRITE } from './access/permissions.js';
-import type { Volume } from './volume/index.js';
+import { withAcl } from './access/export-access.js';
+import { actsAsOwner, isReadOnly, may } from './access/permissions.js';
+import type { Operations } from './operations/index.js';
 
 export type Identified =
   { readonly status: 'OK'; readonly key: string; readonly mayWrite: boolean } | { readonly status: Failure };
@@ -14,19 +16,16 @@ export interface ServedFiles {
   allows(call: Pick<Call, 'peer'>): Promise<boolean>;
 }
 
-export function servedFiles({ scope, gate, exports }: Volume): ServedFiles {
-  const identify = scope.handler<Uint8Array, Identified, Identified>(
+export function servedFiles({ runner, access, exports }: Operations): ServedFiles {
+  const identify = runner.handler<Uint8Array, Identified, Identified>(
     (status) => ({ status }),
-    (handle, call) => {
-      const { caller, file, status } = gate.open(handle, call);
-      const who = caller.identity;
-      const mayUse = who.uid === status.uid || may(who, status, READ) || may(who, status, WRITE);
+    async (handle, context) => {
+      const file = await withAcl(await access.inspect(handle, context));
+      const { caller, node } = file;
+      const mayUse = actsAsOwner(file) || may(file, READ) || may(file, WRITE);
       if (!mayUse && !caller.rule.insecureLocks) return { status: 'ACCES' };
-      return {
-        status: 'OK',
-        key: `${status.device}:${status.fileid}:${file.generation}`,
-        mayWrite: !caller.rule.readOnly,
-      };
+      const key = caller.fs.lockKey?.(node);
+      return key === undefined ? { status: 'NOTSUPP' } : { status: 'OK', key, mayWrite: !isReadOnly(caller) };
     },
   );
   return {

@@ -2,8 +2,8 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { anchorings } from '#src/fs/host/file-ref.js';
 import { exportRules } from '#src/nfs/server/exports/index.js';
-import { anchorings } from '#src/nfs/server/host/file-ref.js';
 import { until } from '../../support/lab.js';
 import { ok, serve, settable2, settable3, statusesOf, TestService } from './support.js';
 

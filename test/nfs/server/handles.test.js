@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { anchorings } from '#src/nfs/server/host/file-ref.js';
+import { anchorings } from '#src/fs/host/file-ref.js';
 import { until } from '../../support/lab.js';
 import { ok, openUnder, serve, statusesOf } from './support.js';
 

@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import { pack } from 'msgpackr';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { frame } from '#src/fs/state/frames.js';
-import { InodeTable } from '#src/nfs/server/state/inode-table.js';
+import { InodeTable } from '#src/fs/state/inode-table.js';
 import { scratchFolders } from '../../support/nfs-service.js';
 import { standIn } from './support.js';
 

@@ -5,13 +5,13 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { pack } from 'msgpackr';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { Catalog } from '#src/fs/host/catalog.js';
+import { Owners } from '#src/fs/host/records.js';
+import { StateFolder } from '#src/fs/state/folder.js';
 import { frame, readFrames } from '#src/fs/state/frames.js';
+import { InodeTable } from '#src/fs/state/inode-table.js';
 import { HandleSigner } from '#src/nfs/server/handles/signer.js';
 import { hashOf } from '#src/nfs/server/host/scan.js';
-import { StateFolder } from '#src/nfs/server/state/folder.js';
-import { InodeTable } from '#src/nfs/server/state/inode-table.js';
-import { Catalog } from '#src/nfs/server/volume/catalog.js';
-import { Owners } from '#src/nfs/server/volume/owners.js';
 import { damagedBytes, fuzz } from '../../support/fuzz.js';
 import { ok, serve, TestService } from './support.js';
 

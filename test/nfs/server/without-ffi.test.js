@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { anchorings } from '#src/nfs/server/host/file-ref.js';
+import { anchorings } from '#src/fs/host/file-ref.js';
 import { ok, serve, settable3 } from './support.js';
 
 vi.stubEnv('LISPM_NO_FFI', '1');

@@ -1,121 +1,124 @@
 /** From a handle to its file. Every call passes here: the host is checked, then the handle, then what it leads to. */
-import { dirname } from 'node:path';
-import type { Call } from '../../../rpc/call.js';
+import { andThen, type Eventually } from '../../../fs/eventually.js';
+import { type FileId, type FileNode, sameId } from '../../../fs/file-system.js';
+import { dependsOnAcl } from '../../../fs/rights.js';
+import type { CallContext } from '../call-context.js';
 import type { Export, ExportTable } from '../exports/table.js';
-import { NotYet, Refusal } from '../failure.js';
-import * as handles from '../handles/signer.js';
-import type { OwnMounts } from '../host/own-mounts.js';
-import type { Catalog, KnownFile, Place } from '../volume/catalog.js';
-import type { Searches } from '../volume/searches.js';
-import type { Tree } from '../volume/tree.js';
-import { identityOf } from './permissions.js';
+import { Refusal } from '../failure.js';
+import { type FileNumber, type NarrowNumbers, wideNumber } from '../handles/file-numbers.js';
+import { KnownHandles } from '../handles/known-handles.js';
+import { exportOf, isWellFormed } from '../handles/signer.js';
+import { identityOf, isAnonymous, ROOT } from './identity.js';
+import { isReadOnly } from './permissions.js';
 import type { Caller, ResolvedFile } from './resolved-file.js';
 
-/** How many names a search looks at before a handle is called stale. */
-const EFFORT = {
-  /** Another file has its name, as after an editor's save, so it has most likely been deleted. */
-  replaced: 20_000,
-  missing: 300_000,
-  /** Nothing says that it has gone: the table lost it, or it has names that were never looked up. */
-  unplaced: 3_000_000,
-};
-
-export interface ExportAccessParts {
-  readonly exports: ExportTable;
-  readonly catalog: Catalog;
-  readonly tree: Tree;
-  readonly searches: Searches;
-  readonly ownMounts: OwnMounts;
+/** Reads the file's ACL if the caller's rights depend on it. */
+export function withAcl(file: ResolvedFile): Eventually<ResolvedFile> {
+  const { fs, authority } = file.caller;
+  if (!fs.acl || !dependsOnAcl(authority, file.attributes)) return file;
+  return andThen(fs.acl(file.node), (acl) => {
+    file.acl = acl;
+    return file;
+  });
 }
 
 export class ExportAccess {
-  readonly #parts: ExportAccessParts;
+  readonly #exports: ExportTable;
+  readonly #narrowNumbers: NarrowNumbers;
+  readonly #handles = new KnownHandles();
 
-  constructor(parts: ExportAccessParts) {
-    this.#parts = parts;
+  constructor(exports: ExportTable, narrowNumbers: NarrowNumbers) {
+    this.#exports = exports;
+    this.#narrowNumbers = narrowNumbers;
   }
 
-  admit(exported: Export, call: Call): Caller {
-    const rule = this.#parts.exports.admit(exported, call);
-    this.#parts.ownMounts.beforeCall(call);
-    return { call, exported, rule, identity: identityOf(call.credential, rule) };
+  admit(exported: Export, context: CallContext): Caller {
+    const { fs } = exported;
+    const rule = this.#exports.admit(exported, context.call);
+    const identity = identityOf(context.call.credential, rule);
+    return { context, exported, fs, rule, identity, authority: fs.rights ? ROOT : identity };
   }
 
-  open(handle: Uint8Array, call: Call): ResolvedFile {
-    const { exports, tree } = this.#parts;
-    if (!handles.isWellFormed(handle)) throw new Refusal('BADHANDLE');
-    const exported = exports.withId(handles.exportOf(handle));
-    if (!exported) throw exports.refusal('STALE', call, 'a file handle', 'it belongs to no export that is in force');
-    const caller = this.admit(exported, call);
-    const file = this.#fileOf(caller, handle);
-    const generation = handles.generationOf(handle);
-    if (file.removed === generation) throw new Refusal('STALE');
-    const visit = (file.path !== undefined && tree.at(caller, file, file.path)) || this.#find(caller, file);
-    if (file.generation !== generation) throw new Refusal('STALE');
-    return visit;
+  /** For the procedures that need no permission. A client calls these as root while it mounts. */
+  inspect(handle: Uint8Array, context: CallContext): Eventually<ResolvedFile> {
+    return this.#resolve(this.#callerOf(handle, context), handle);
+  }
+
+  open(handle: Uint8Array, context: CallContext): Eventually<ResolvedFile> {
+    const caller = this.#callerOf(handle, context);
+    const { exported, rule } = caller;
+    if (rule.refuseAnonymous && isAnonymous(context.call.credential, rule)) {
+      throw this.#exports.refusal('ACCES', context.call, exported.directory, 'anonymous users are refused', rule);
+    }
+    return andThen(this.#resolve(caller, handle), withAcl);
   }
 
   /** As `open`, for a procedure that changes something. */
-  openToChange(handle: Uint8Array, call: Call): ResolvedFile {
-    const visit = this.open(handle, call);
-    this.demandWritable(visit.caller);
-    return visit;
+  async openToChange(handle: Uint8Array, context: CallContext): Promise<ResolvedFile> {
+    const file = await this.open(handle, context);
+    this.demandWritable(file.caller);
+    return file;
   }
 
-  demandWritable({ call, exported, rule }: Caller): void {
-    if (rule.readOnly) throw this.#parts.exports.refusal('ROFS', call, exported.directory, 'it is read-only', rule);
+  demandWritable(caller: Caller): void {
+    const { context, exported, rule } = caller;
+    if (isReadOnly(caller))
+      throw this.#exports.refusal('ROFS', context.call, exported.directory, 'it is read-only', rule);
   }
 
-  #fileOf({ call, exported, rule }: Caller, handle: Uint8Array): KnownFile {
-    const { catalog, exports } = this.#parts;
-    const fileSystem = handles.fileSystemOf(handle);
-    const inode = handles.inodeOf(handle);
-    const known = catalog.inMemory(exported, fileSystem, inode);
-    if (known && handles.sameHandle(known.handle, handle)) return known;
-    if (exported.signer.isGenuine(handle)) return catalog.recall(exported, fileSystem, inode);
-    throw exports.refusal('STALE', call, exported.directory, 'the file handle is not one that this server made', rule);
+  /** Undefined where the directory has no such name for this caller. */
+  child({ caller, node }: ResolvedFile, name: string): Eventually<ResolvedFile | undefined> {
+    return andThen(caller.fs.lookup(node, name, caller.identity), (child) =>
+      child && !this.isHidden(caller, child) ? this.describe(caller, child) : undefined,
+    );
   }
 
-  /** For a file that is not at its last path. */
-  #find(caller: Caller, file: KnownFile): ResolvedFile {
-    const { searches, tree } = this.#parts;
-    const lead = searches.takeLead(file);
-    if (!tree.root(caller)) throw new Refusal('STALE');
-    // Walking a lead tells the catalog of every directory on the way.
-    if (lead !== undefined) tree.walk(caller, lead);
-    for (const place of file.places) {
-      const visit = this.#atPlace(caller, file, place);
-      if (!visit) continue;
-      searches.found(file);
-      return visit;
-    }
-    if (searches.isLost(file)) throw new Refusal('STALE');
-    throw new NotYet(this.#search(caller, file));
+  /** Whether a file lies beyond a mount point that the caller may not cross. */
+  isHidden({ fs, rule }: Caller, node: FileNode): boolean {
+    const points = fs.mountPoints?.(node);
+    if (!points || points.length === 0) return false;
+    return rule.noCrossMounts === true || points.some((point) => this.#exports.isHidden(point));
   }
 
-  #search(caller: Caller, file: KnownFile): Promise<void> {
-    const { catalog, searches, tree } = this.#parts;
-    const { exported } = caller;
-    const missing = [file];
-    let near = exported.realPath;
-    for (const ancestor of catalog.ancestors(exported, file.places[0])) {
-      const visit = this.#atPlace(caller, ancestor, ancestor.places[0]);
-      if (!visit) {
-        missing.push(ancestor);
-        continue;
-      }
-      // The inode of a deleted directory may be any file's by now.
-      near = visit.status.type === 'directory' ? visit.path : dirname(visit.path);
-      break;
-    }
-    const path = catalog.pathOf(exported, file.places[0]);
-    const effort = path === undefined ? EFFORT.unplaced : tree.anchor(path) ? EFFORT.replaced : EFFORT.missing;
-    const wanted = missing.map(({ fileSystem, inode }) => ({ device: fileSystem || exported.device, inode }));
-    return searches.start(exported, file, { near, wanted, effort });
+  describe(caller: Caller, node: FileNode, id = node.id): Eventually<ResolvedFile> {
+    const { context, exported, rule } = caller;
+    const resolved = (fileid: FileNumber) => ({
+      caller,
+      node,
+      id,
+      fileid,
+      attributes: node.attributes,
+      acl: undefined,
+    });
+    // A handle that names its file by an earlier id comes from a client that knows the file by that inode.
+    const numbered = id === node.id ? id : { ...id, volume: 0 };
+    if (!context.isNarrow && !rule.clients32Bit) return resolved(wideNumber(numbered));
+    return andThen(this.#narrowNumbers.of(exported.signer.exportId, numbered), resolved);
   }
 
-  #atPlace(caller: Caller, file: KnownFile, place: Place | undefined): ResolvedFile | undefined {
-    const path = this.#parts.catalog.pathOf(caller.exported, place);
-    return path === undefined ? undefined : this.#parts.tree.at(caller, file, path);
+  handleOf({ caller, id }: ResolvedFile): Uint8Array {
+    return this.#handles.handleOf(caller.exported.signer, id);
+  }
+
+  #callerOf(handle: Uint8Array, context: CallContext): Caller {
+    if (!isWellFormed(handle)) throw new Refusal('BADHANDLE');
+    const exported = this.#exports.withId(exportOf(handle));
+    if (exported) return this.admit(exported, context);
+    throw this.#exports.refusal('STALE', context.call, 'a file handle', 'it belongs to no export that is in force');
+  }
+
+  #resolve(caller: Caller, handle: Uint8Array): Eventually<ResolvedFile> {
+    const id = this.#idIn(handle, caller);
+    return andThen(caller.fs.find(id, caller.identity), (node) => {
+      if (this.isHidden(caller, node)) throw new Refusal('STALE');
+      return this.describe(caller, node, sameId(id, node.id) ? node.id : id);
+    });
+  }
+
+  #idIn(handle: Uint8Array, { context, exported, rule }: Caller): FileId {
+    const id = this.#handles.idOf(exported.signer, handle);
+    if (id) return id;
+    const reason = 'the file handle is not one that this server made';
+    throw this.#exports.refusal('STALE', context.call, exported.directory, reason, rule);
   }
 }

@@ -1,36 +1,37 @@
-import type { Call } from '../../../rpc/call.js';
+import type { Acl, Attributes, FileId, FileNode, FileSystem, Identity } from '../../../fs/file-system.js';
+import type { Attributes3 } from '../../protocol/index.js';
+import type { CallContext } from '../call-context.js';
 import type { ExportRule } from '../exports/rules.js';
 import type { Export } from '../exports/table.js';
-import type { FileRef } from '../host/file-ref.js';
-import type { FileStatus } from '../host/status.js';
-import type { KnownFile } from '../volume/catalog.js';
-import type { Identity } from './permissions.js';
+import type { FileNumber } from '../handles/file-numbers.js';
 
 /** A caller whom an export has let in. */
 export interface Caller {
-  readonly call: Call;
+  readonly context: CallContext;
   readonly exported: Export;
+  readonly fs: FileSystem;
   readonly rule: ExportRule;
   /** After squashing. */
   readonly identity: Identity;
+  /** Whose permissions are checked: the identity's, or root's where the file system does its own checking. */
+  readonly authority: Identity;
 }
 
-/** A file that has been given a handle. */
-export interface Entry {
-  readonly file: KnownFile;
-  readonly status: FileStatus;
-}
-
-/** A file that is anchored for a caller, until the procedure returns. */
-export interface ResolvedFile extends Entry {
+/** A file that has been found for one call. */
+export interface ResolvedFile {
   readonly caller: Caller;
-  readonly anchor: FileRef;
-  /** Its real path, which is for keeping and comparing. Operations go through the anchor. */
-  readonly path: string;
+  readonly node: FileNode;
+  /** What its handle holds. */
+  readonly id: FileId;
+  readonly fileid: FileNumber;
+  readonly attributes: Attributes;
+  /** Read only for a file whose permissions are to be checked, and only if they depend on it. */
+  acl: Acl | undefined;
 }
 
-/** An object's status on each side of an operation. */
-export interface Change {
-  readonly before: FileStatus;
-  readonly after: FileStatus;
+/** A file's attributes, or later ones of the same file, as clients get them. */
+export function wireAttributes(file: ResolvedFile, attributes = file.attributes): Attributes3 {
+  const { type, mode, nlink, uid, gid, size, used, rdev, atime, mtime, ctime } = attributes;
+  const fsid = (file.caller.exported.signer.exportId ^ file.id.volume) & 0x7fffffff;
+  return { type, mode, nlink, uid, gid, size, used, rdev, fsid, fileid: file.fileid, atime, mtime, ctime };
 }

@@ -1,48 +1,40 @@
 /** The exports in force, and the check of every caller against them. */
-import { realpathSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { bytesToText, hostPath } from '../../../base/bytes.js';
-import { systemErrorWords } from '../../../base/errors.js';
 import type { Log } from '../../../base/log.js';
 import type { Call } from '../../../rpc/call.js';
 import type { Failure } from '../../protocol/index.js';
 import { NotYet, Refusal } from '../failure.js';
-import { HandleSigner } from '../handles/signer.js';
-import { isKernelFileSystem } from '../host/generations.js';
-import type { OwnMounts } from '../host/own-mounts.js';
-import { statusAt } from '../host/status.js';
-import type { StateFolder } from '../state/folder.js';
+import { type FileSystems, keyOf, type Served } from '../file-systems.js';
 import type { HostNames } from './host-names.js';
 import { AllowedHosts, type OnBadRule } from './hosts.js';
 import { checkRule, type ExportRule, ExportsError, formatRule, MAX_RULES, ruleError } from './rules.js';
 
 const FIRST_UNRESERVED_PORT = 1024;
 
-export interface Export {
-  /** As the rules have it. */
-  readonly directory: string;
-  /** With its symbolic links resolved, as they were when it was exported. */
-  readonly realPath: string;
-  readonly signer: HandleSigner;
-  /** A small number that stands for this directory at this real path, in this run. */
-  readonly serial: number;
+export interface Export extends Served {
   readonly rules: readonly ExportRule[];
   readonly hosts: AllowedHosts;
-  /** The device of the root, when it was last seen. */
-  device: number;
+}
+
+/** What goes with new rules. */
+export interface Revision {
+  readonly names: HostNames;
+  /** Takes a rule whose directory cannot be served. If it throws, nothing is changed. */
+  readonly onBadRule: OnBadRule;
+  /** Takes a rule that names an unknown host. */
+  readonly warn: OnBadRule;
 }
 
 export class ExportTable {
-  readonly #state: StateFolder;
-  readonly #ownMounts: OwnMounts;
+  readonly #fileSystems: FileSystems;
   readonly #log: Log;
-  #exports = new Map<number, Export>();
+  readonly #exports = new Map<number, Export>();
+  readonly #byKey = new Map<string, Export>();
+  /** The real paths of the exports that have the option hide, each with how many do. */
+  readonly #hidden = new Map<string, number>();
   #rules: readonly ExportRule[] = [];
-  #serials = 0;
 
-  constructor(state: StateFolder, ownMounts: OwnMounts, log: Log) {
-    this.#ownMounts = ownMounts;
-    this.#state = state;
+  constructor(fileSystems: FileSystems, log: Log) {
+    this.#fileSystems = fileSystems;
     this.#log = log;
   }
 
@@ -58,50 +50,85 @@ export class ExportTable {
     return this.#exports.get(id);
   }
 
+  isHidden(mountPoint: string): boolean {
+    return this.#hidden.has(mountPoint);
+  }
+
   /** Puts all the rules in force at one moment, or throws and changes nothing. */
-  async replace(rules: readonly ExportRule[], names: HostNames, onBadRule: OnBadRule): Promise<void> {
-    if (rules.length > MAX_RULES) throw new ExportsError(`There are more than ${MAX_RULES} export rules.`);
-    const exports = new Map<number, Export>();
-    this.#ownMounts.read();
-    for (const [directory, itsRules] of byDirectory(rules.map(checkRule))) {
-      const place = this.#examine(directory);
-      if (place.fault) for (const rule of itsRules) onBadRule(ruleError(rule, place.fault), rule);
-      if (place.realPath === undefined) continue;
-      const { realPath, device } = place;
-      const signer = new HandleSigner(this.#state.key, directory);
-      const old = this.#exports.get(signer.exportId);
-      const serial = old?.directory === directory && old.realPath === realPath ? old.serial : this.#serials++;
-      const hosts = await AllowedHosts.resolve(itsRules, names, onBadRule);
-      exports.set(signer.exportId, { directory, realPath, signer, serial, rules: itsRules, hosts, device });
-    }
-    this.#exports = exports;
-    this.#rules = rules;
+  replace(rules: readonly ExportRule[], revision: Revision): Promise<void> {
+    return this.#revise(rules, rules, this.all, revision);
+  }
+
+  /** As `replace`, for the rules of one directory. No other export is looked at. */
+  replaceOf(directory: string, rules: readonly ExportRule[], revision: Revision): Promise<void> {
+    const old = this.#rules.filter((rule) => rule.directory === directory);
+    const oldExports = [...new Set(old.map(keyOf))].flatMap((key) => this.#byKey.get(key) ?? []);
+    // The same directory may be spelt in two ways.
+    const kept = [...oldExports, ...rules.flatMap((rule) => this.#byKey.get(keyOf(rule)) ?? [])]
+      .flatMap((exported) => exported.rules)
+      .filter((rule) => rule.directory !== directory);
+    const all = [...this.#rules.filter((rule) => rule.directory !== directory), ...rules];
+    return this.#revise(all, [...new Set(kept), ...rules], oldExports, revision);
   }
 
   /** Resolves the hosts' names again, and leaves the directories as they are. */
-  async resolveHosts(names: HostNames, onBadRule: OnBadRule): Promise<void> {
-    const exports = new Map<number, Export>();
-    for (const [id, old] of this.#exports) {
-      exports.set(id, { ...old, hosts: await AllowedHosts.resolve(old.rules, names, onBadRule) });
-    }
-    this.#exports = exports;
+  async resolveHosts(names: HostNames, warn: OnBadRule): Promise<void> {
+    const renewed: Export[] = [];
+    for (const old of this.all) renewed.push({ ...old, hosts: await AllowedHosts.resolve(old.rules, names, warn) });
+    for (const exported of renewed) this.#put(exported);
   }
 
-  /** A directory that cannot be found keeps its path, so that it can be served if it comes back. */
-  #examine(directory: string): { realPath?: string; device: number; fault?: string } {
-    if (this.#ownMounts.covers(directory)) {
-      return { realPath: directory, device: 0, fault: 'it is in an NFS mount from this same machine' };
-    }
+  async #revise(
+    all: readonly ExportRule[],
+    changed: readonly ExportRule[],
+    replaced: Export[],
+    revision: Revision,
+  ): Promise<void> {
+    if (all.length > MAX_RULES) throw new ExportsError(`There are more than ${MAX_RULES} export rules.`);
+    const made: Export[] = [];
     try {
-      const realPath = bytesToText(realpathSync.native(hostPath(directory), 'buffer'));
-      const status = statusAt(realPath);
-      if (status?.type !== 'directory') return { device: 0, fault: 'it is not a directory' };
-      if (isKernelFileSystem(realPath)) return { device: 0, fault: "it is the kernel's own, and holds no real files" };
-      if (this.#state.contains(realPath)) return { device: 0, fault: "it is part of the server's state folder" };
-      return { realPath, device: status.device };
+      for (const [key, rules] of byKey(changed.map(checkRule))) {
+        const hosts = await AllowedHosts.resolve(rules, revision.names, revision.warn);
+        const { served, fault } = await this.#fileSystems.serve(rules, this.#byKey.get(key));
+        if (served) made.push({ ...served, rules, hosts });
+        if (fault) for (const rule of rules) revision.onBadRule(ruleError(rule, fault), rule);
+      }
     } catch (error) {
-      return { realPath: directory, device: 0, fault: systemErrorWords(error) };
+      this.#closeUnused(made);
+      throw error;
     }
+    const displaced = made.flatMap(({ key }) => this.#byKey.get(key) ?? []);
+    for (const exported of replaced) this.#remove(exported);
+    for (const exported of made) this.#put(exported);
+    this.#rules = all;
+    this.#closeUnused([...replaced, ...displaced]);
+  }
+
+  #closeUnused(exports: readonly Export[]): void {
+    for (const exported of new Set(exports)) {
+      if (this.#byKey.get(exported.key)?.fs !== exported.fs) void this.#fileSystems.close(exported);
+    }
+  }
+
+  #put(exported: Export): void {
+    const old = this.#byKey.get(exported.key);
+    if (old) this.#countHidden(old, -1);
+    this.#exports.set(exported.signer.exportId, exported);
+    this.#byKey.set(exported.key, exported);
+    this.#countHidden(exported, 1);
+  }
+
+  #remove(exported: Export): void {
+    this.#exports.delete(exported.signer.exportId);
+    this.#byKey.delete(exported.key);
+    this.#countHidden(exported, -1);
+  }
+
+  #countHidden({ realPath, rules }: Export, step: number): void {
+    if (realPath === undefined || !rules.some(({ hide }) => hide)) return;
+    const count = (this.#hidden.get(realPath) ?? 0) + step;
+    if (count > 0) this.#hidden.set(realPath, count);
+    else this.#hidden.delete(realPath);
   }
 
   /** The rule that an export has for the caller's host, if any. */
@@ -122,6 +149,9 @@ export class ExportTable {
       const reason = `the call came from port ${call.port}, and without the option insecure it must be below 1024`;
       throw this.refusal('ACCES', call, exported.directory, reason, rule);
     }
+    if (rule.mountPoint && !this.#fileSystems.isMounted(rule.mountPoint, exported)) {
+      throw this.refusal('ACCES', call, exported.directory, `nothing is mounted at ${rule.mountPoint}`, rule);
+    }
     return rule;
   }
 
@@ -138,13 +168,12 @@ export class ExportTable {
   }
 }
 
-function byDirectory(rules: readonly ExportRule[]): Map<string, ExportRule[]> {
+function byKey(rules: readonly ExportRule[]): Map<string, ExportRule[]> {
   const groups = new Map<string, ExportRule[]>();
   for (const rule of rules) {
-    const directory = resolve(rule.directory);
-    const group = groups.get(directory);
+    const group = groups.get(keyOf(rule));
     if (group) group.push(rule);
-    else groups.set(directory, [rule]);
+    else groups.set(keyOf(rule), [rule]);
   }
   return groups;
 }

@@ -1,10 +1,11 @@
 /**
  * A file handle, the same 32 bytes in both versions of NFS. It says which file, not where the file is.
  *
- *     0 format   1 export (4)   5 file system (4)   9 inode (7)   16 generation (4)   20 signature (12)
+ *     0 format   1 export (4)   5 volume (4)   9 inode (7)   16 generation (4)   20 signature (12)
  */
 import { createHmac, hash } from 'node:crypto';
 import { textToBytes } from '../../../base/bytes.js';
+import type { FileId } from '../../../fs/file-system.js';
 
 export const HANDLE_BYTES = 32;
 const FORMAT = 1;
@@ -26,8 +27,7 @@ export function exportOf(handle: Uint8Array): number {
   return wordAt(handle, 1);
 }
 
-/** 0 for the file system of the export's root, whose device number may change at a reboot; else the device. */
-export function fileSystemOf(handle: Uint8Array): number {
+export function volumeOf(handle: Uint8Array): number {
   return wordAt(handle, 5) >>> 0;
 }
 
@@ -36,8 +36,8 @@ export function inodeOf(handle: Uint8Array): number {
   return (wordAt(handle, 8) & 0x1fffff) * TWO_32 + (wordAt(handle, 12) >>> 0);
 }
 
-export function generationOf(handle: Uint8Array): number {
-  return wordAt(handle, 16);
+export function idOf(handle: Uint8Array): FileId {
+  return { volume: volumeOf(handle), inode: inodeOf(handle), generation: wordAt(handle, 16) };
 }
 
 /** Takes the same time wherever the two differ. */
@@ -59,11 +59,11 @@ export class HandleSigner {
     this.exportId = secret.readInt32BE(KEY_BYTES);
   }
 
-  sign(fileSystem: number, inode: number, generation: number): Uint8Array {
+  sign({ volume, inode, generation }: FileId): Uint8Array {
     const body = this.#message.subarray(KEY_BYTES);
     body.writeUInt8(FORMAT, 0);
     body.writeInt32BE(this.exportId, 1);
-    body.writeUInt32BE(fileSystem, 5);
+    body.writeUInt32BE(volume, 5);
     body.writeUIntBE(Math.floor(inode / TWO_32), 9, 3);
     body.writeUInt32BE(inode % TWO_32, 12);
     body.writeInt32BE(generation, 16);
@@ -75,6 +75,6 @@ export class HandleSigner {
   }
 
   isGenuine(handle: Uint8Array): boolean {
-    return sameHandle(handle, this.sign(fileSystemOf(handle), inodeOf(handle), generationOf(handle)));
+    return sameHandle(handle, this.sign(idOf(handle)));
   }
 }

@@ -1,108 +1,84 @@
 /** What is inside files and symbolic links. */
-import { readSync, statfsSync, writeSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { hostPath } from '../../../base/bytes.js';
-import { demandData, isRoot, READ, SETGID, SETUID, unprivilegedMode, WRITE } from '../access/permissions.js';
-import type { Change, ResolvedFile } from '../access/resolved-file.js';
+import { errorCode } from '../../../base/errors.js';
+import type { Eventually } from '../../../fs/eventually.js';
+import type { Attributes, FileNode, Space, Written } from '../../../fs/file-system.js';
+import { READ, SETGID, SETUID, WRITE } from '../../../fs/rights.js';
+import { demandData, isRoot, unprivilegedMode } from '../access/permissions.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import { childPath, readLinkAt } from '../host/file-ref.js';
-import { changeMode, SERVER } from '../host/operations.js';
-import type { FileStatus } from '../host/status.js';
-import type { Parts } from '../volume/parts.js';
 
 export const MAX_FILE_SIZE = Number.MAX_SAFE_INTEGER;
 const NO_DATA = new Uint8Array(0);
 
-export interface Space {
-  readonly bytes: number;
-  readonly freeBytes: number;
-  readonly availableBytes: number;
-  readonly files: number;
-  readonly freeFiles: number;
-}
-
-export function demandRegular({ type }: FileStatus): void {
+export function demandRegular({ type }: Attributes): void {
   if (type !== 'regular') throw new Refusal(type === 'directory' ? 'ISDIR' : 'INVAL');
 }
 
-/** Whoever changes a setuid program takes its privilege away. The kernel sees to that, except for root. */
-export function dropPrivileges({ caller, status, anchor }: ResolvedFile): void {
-  if (!(status.mode & (SETUID | SETGID)) || SERVER.uid !== 0 || isRoot(caller.identity)) return;
-  changeMode(anchor, unprivilegedMode(caller.identity, status));
+/** Holds the reply until the names and attributes of some files are on disk, unless the export is `async`. */
+export function syncBeforeReply(first: ResolvedFile, ...others: ResolvedFile[]): void {
+  const { context, fs, rule } = first.caller;
+  if (!rule.async) context.replyAfter(fs.sync?.([first.node, ...others.map(({ node }) => node)]));
 }
 
-export class Contents {
-  readonly #parts: Parts;
-
-  constructor(parts: Parts) {
-    this.#parts = parts;
-  }
-
-  get verifier(): number {
-    return this.#parts.openFiles.verifier;
-  }
-
-  /** Reads straight into the reply's packet. */
-  read(visit: ResolvedFile, offset: number, count: number): Uint8Array {
-    const { caller, status } = visit;
-    demandRegular(status);
-    demandData(caller.identity, status, READ);
-    const wanted = Math.min(count, Math.min(status.size, MAX_FILE_SIZE) - offset);
-    if (wanted <= 0) return NO_DATA;
-    const { openFiles, scope } = this.#parts;
-    openFiles.demandRoom();
-    const { fd } = openFiles.reader(visit);
-    const room = scope.room(caller.call, wanted);
-    const length = readSync(fd, room, 0, Math.min(wanted, room.length), offset);
-    return length === room.length ? room : room.subarray(0, length);
-  }
-
-  write(visit: ResolvedFile, offset: number, data: Uint8Array, stable: boolean): Change {
-    const { openFiles, scope, tree } = this.#parts;
-    demandRegular(visit.status);
-    demandData(visit.caller.identity, visit.status, WRITE);
-    if (offset + data.length > MAX_FILE_SIZE) throw new Refusal('FBIG');
-    openFiles.demandRoom();
-    const writer = openFiles.writer(visit);
-    if (data.length > 0) dropPrivileges(visit);
-    writer.unsynced += data.length;
-    // A short write is followed by one that fails with the reason.
-    for (let done = 0; done < data.length; )
-      done += writeSync(writer.fd, data, done, data.length - done, offset + done);
-    if (stable) scope.replyAfter(writer.flush());
-    return tree.change(visit);
-  }
-
-  commit(visit: ResolvedFile): Change {
-    const { openFiles, scope } = this.#parts;
-    demandRegular(visit.status);
-    openFiles.demandSettled(visit.file);
-    openFiles.demandRoom();
-    const syncer = openFiles.syncer(visit);
-    if (syncer) scope.replyAfter(syncer.flush());
-    return { before: visit.status, after: visit.status };
-  }
-
-  readLink(visit: ResolvedFile): string {
-    if (visit.status.type !== 'symlink') throw new Refusal('INVAL');
-    return readLinkAt(nameOf(this.#parts, visit));
-  }
-
-  space({ anchor, status, path }: ResolvedFile): Space {
-    const found = statfsSync(hostPath(status.type === 'symlink' ? dirname(path) : anchor.path));
-    return {
-      bytes: found.blocks * found.bsize,
-      freeBytes: found.bfree * found.bsize,
-      availableBytes: found.bavail * found.bsize,
-      files: found.files,
-      freeFiles: found.ffree,
-    };
-  }
+/** Whoever changes a set-id program takes its privilege away. Gives the file as it then is, if that changed it. */
+export function dropPrivileges(file: ResolvedFile): Promise<FileNode | undefined> | undefined {
+  const { attributes, caller, node } = file;
+  if (!(attributes.mode & (SETUID | SETGID)) || isRoot(caller.authority)) return undefined;
+  const { fs, identity } = caller;
+  const drop = async (): Promise<FileNode> => {
+    await fs.setAttributes(node, { mode: unprivilegedMode(identity, attributes) }, identity);
+    return fs.find(node.id, identity);
+  };
+  return drop().catch((error) => {
+    // The file is not the server's own, and then the kernel sees to it.
+    if (errorCode(error) !== 'EPERM') throw error;
+    return undefined;
+  });
 }
 
-/** A file's name in its anchored directory, for the system calls that take nothing but a name. */
-export function nameOf({ tree }: Parts, { path }: ResolvedFile): string {
-  const directory = tree.anchor(dirname(path));
-  if (!directory) throw new Refusal('STALE');
-  return childPath(directory.path, basename(path));
+/** Reads straight into the reply's packet. */
+export function read(file: ResolvedFile, offset: number, count: number): Eventually<Uint8Array> {
+  const { attributes, caller, node } = file;
+  demandRegular(attributes);
+  demandData(file, READ);
+  const wanted = Math.min(count, Math.min(attributes.size, MAX_FILE_SIZE) - offset);
+  if (wanted <= 0) return NO_DATA;
+  return caller.fs.read(node, offset, wanted, () => caller.context.room(wanted), caller.identity);
+}
+
+export async function write(file: ResolvedFile, offset: number, data: Uint8Array, stable: boolean): Promise<Written> {
+  const { context, fs, identity } = file.caller;
+  demandRegular(file.attributes);
+  demandData(file, WRITE);
+  if (offset + data.length > MAX_FILE_SIZE) throw new Refusal('FBIG');
+  const dropping = data.length > 0 ? dropPrivileges(file) : undefined;
+  const node = (dropping && (await dropping)) ?? file.node;
+  const written = await fs.write(node, offset, data, stable, identity);
+  if (!stable || written.isStable) return written;
+  context.replyAfter(
+    Promise.resolve(fs.commit(node, identity)).then((verifier) => {
+      // Another call's sync failed meanwhile, and may have been told of the loss of this data.
+      if (verifier !== written.verifier) throw new Refusal('JUKEBOX');
+    }),
+  );
+  return { ...written, isStable: true };
+}
+
+/** The verifier is filled in before the reply. */
+export function commit({ attributes, caller, node }: ResolvedFile, values: { verifier: number }): void {
+  demandRegular(attributes);
+  caller.context.replyAfter(
+    Promise.resolve(caller.fs.commit(node, caller.identity)).then((verifier) => {
+      values.verifier = verifier;
+    }),
+  );
+}
+
+export function readLink({ attributes, caller, node }: ResolvedFile): Eventually<string> {
+  if (attributes.type !== 'symlink') throw new Refusal('INVAL');
+  return caller.fs.readLink(node, caller.identity);
+}
+
+export function space({ caller, node }: ResolvedFile): Eventually<Space> {
+  return caller.fs.space(node, caller.identity);
 }

@@ -1,22 +1,27 @@
 /** Listing directories a page at a time. A directory is scanned once for a whole listing, not once for each page. */
 import { LRUCache } from 'lru-cache';
-import { Serial } from '../../../base/serial.js';
-import type { Time3 } from '../../protocol/index.js';
-import { demand, may, READ, SEARCH } from '../access/permissions.js';
+import { allOf, andThen, type Eventually } from '../../../fs/eventually.js';
+import {
+  type FileNode,
+  type Listed,
+  millisecondsSince,
+  sameTime,
+  type Time,
+  UNEXAMINED,
+} from '../../../fs/file-system.js';
+import { type Listing, shareHash } from '../../../fs/listing.js';
+import { READ, SEARCH } from '../../../fs/rights.js';
+import type { ExportAccess } from '../access/export-access.js';
+import { demand, may } from '../access/permissions.js';
 import type { ResolvedFile } from '../access/resolved-file.js';
-import type { Disk } from '../disk.js';
-import { NotYet, Refusal, statusOf } from '../failure.js';
-import { type Listing, scanDirectory, shareHash } from '../host/scan.js';
-import { type FileStatus, millisecondsSince, sameTime } from '../host/status.js';
-import type { KnownFile } from '../volume/catalog.js';
-import type { Parts } from '../volume/parts.js';
+import { CallContext } from '../call-context.js';
+import { Refusal, statusOf } from '../failure.js';
+import type { FileNumber } from '../handles/file-numbers.js';
 import { isDot } from './directories.js';
 
 const MAX_CACHED_NAMES = 500_000;
 const MAX_CACHED_DIRECTORIES = 64;
-/** A directory larger than this is scanned in the disk pool. */
-const LARGE_BYTES = 64 << 10;
-/** A change this soon after another may leave a directory's time as it was: FAT counts in two seconds. */
+/** A change this soon after another may leave a directory's time as it was. */
 const COARSEST_TICK_MS = 2000;
 /** A directory that changes under a listing is scanned again, but for at most this share of the time. */
 const RESCAN_SHARE = 0.05;
@@ -24,10 +29,9 @@ const RESCAN_SHARE = 0.05;
 export interface ListedName {
   readonly name: string;
   readonly cookie: number;
-  readonly fileid: number;
-  /** These two come only if they were asked for, and not for the dots. */
-  readonly attributes?: FileStatus;
-  readonly file?: Uint8Array;
+  readonly fileid: FileNumber;
+  /** Only if handles were asked for, and not for the dots. */
+  readonly file: ResolvedFile | undefined;
 }
 
 export interface Page {
@@ -39,115 +43,145 @@ export interface PageRequest {
   /** The last cookie that the client has, or 0. */
   readonly cookie: number;
   readonly withHandles: boolean;
-  /** Takes the room that a name needs in the reply, or says that there is none. */
-  claimRoom(name: string): boolean;
+  /** Gives a function that takes the room that a name needs in an empty reply, or says that there is none. */
+  newRoom(): (name: string) => boolean;
 }
 
 interface Scan {
   readonly listing: Listing;
-  /** The last call that had arrived when the scan began. */
+  /** The last call that had arrived when the scan was asked for. */
   readonly asOf: number;
-  /** The directory's change time, if any later change was sure to alter it. */
-  readonly ctime: Time3 | undefined;
+  /** The directory's change time, if it was old enough for a later change to alter it. */
+  readonly ctime: Time | undefined;
   /** Until then it serves the later pages of a listing, whatever has changed. */
   readonly goodUntil: number;
 }
 
 export class Listings {
-  readonly #parts: Parts;
-  readonly #disk: Disk;
+  readonly #access: ExportAccess;
   readonly #seed: number;
-  readonly #scans = new LRUCache<KnownFile, Scan>({
+  readonly #scans = new LRUCache<string, Scan>({
     max: MAX_CACHED_DIRECTORIES,
     maxSize: MAX_CACHED_NAMES,
     sizeCalculation: ({ listing }) => Math.min(listing.names.length, MAX_CACHED_NAMES / 2),
   });
-  readonly #largeScans = new Serial();
 
-  constructor(parts: Parts, disk: Disk, seed: number) {
-    this.#parts = parts;
-    this.#disk = disk;
+  constructor(access: ExportAccess, seed: number) {
+    this.#access = access;
     this.#seed = seed;
   }
 
-  page(directory: ResolvedFile, request: PageRequest): Page {
-    const { caller, status } = directory;
-    if (status.type !== 'directory') throw new Refusal('NOTDIR');
-    demand(caller.identity, status, READ);
-    const withHandles = request.withHandles && may(caller.identity, status, SEARCH);
-    const { names, cookies } = this.#listing(directory, request.cookie !== 0);
-    const entries: ListedName[] = [];
-    for (let at = firstAfter(cookies, request.cookie); at < names.length; at++) {
-      const cookie = cookies[at] ?? 0;
-      const entry = this.#describe(directory, names[at] ?? '', cookie, withHandles);
-      if (!entry) continue;
-      if (!request.claimRoom(entry.name)) return { entries: endingBefore(cookie, entries), eof: false };
-      entries.push(entry);
-    }
-    return { entries, eof: true };
+  page(directory: ResolvedFile, request: PageRequest): Eventually<Page> {
+    if (directory.attributes.type !== 'directory') throw new Refusal('NOTDIR');
+    demand(directory, READ);
+    const allowed = { ...request, withHandles: request.withHandles && may(directory, SEARCH) };
+    return andThen(this.#listing(directory, request.cookie !== 0), (listing) =>
+      this.#pageFrom(directory, listing, firstAfter(listing.cookies, request.cookie), allowed),
+    );
+  }
+
+  #pageFrom(directory: ResolvedFile, listing: Listing, start: number, request: PageRequest): Eventually<Page> {
+    const end = pageEnd(listing, start, request.newRoom());
+    const eof = end === listing.names.length;
+    const names = listing.names.slice(start, end);
+    const described = andThen(this.#lookupAll(directory, names, !request.withHandles), (nodes) =>
+      allOf(
+        names.map((name, index) =>
+          this.#describe(directory, name, listing.cookies[start + index] ?? 0, nodes[index], request.withHandles),
+        ),
+      ),
+    );
+    return andThen(described, (all) => {
+      const entries = all.filter((entry) => entry !== undefined);
+      // A client takes an empty page for the end.
+      if (entries.length === 0 && !eof)
+        return Promise.resolve().then(() => this.#pageFrom(directory, listing, end, request));
+      return { entries, eof };
+    });
+  }
+
+  #lookupAll({ caller, node }: ResolvedFile, names: string[], isGlance: boolean): Eventually<Listed<FileNode>[]> {
+    const { fs, identity } = caller;
+    const dots = names.slice(0, 2).filter(isDot);
+    const others = names.slice(dots.length);
+    const ofDots = allOf(dots.map((name) => (name === '.' ? node : orUnexamined(() => fs.parent(node, identity)))));
+    const ofOthers = fs.lookupAll
+      ? fs.lookupAll(node, others, identity, isGlance)
+      : lookupInTurns(others, (name) => fs.lookup(node, name, identity));
+    return andThen(allOf([ofDots, ofOthers]), (both) => both.flat());
   }
 
   /** Undefined for a name that has gone since the scan. One that cannot be examined is listed all the same. */
-  #describe(directory: ResolvedFile, name: string, cookie: number, withHandle: boolean): ListedName | undefined {
-    const { tree } = this.#parts;
-    try {
-      if (isDot(name)) {
-        const isSelf = name === '.' || directory.path === directory.caller.exported.realPath;
-        return { name, cookie, fileid: ((!isSelf && directory.anchor.childStatus(name)) || directory.status).fileid };
-      }
-      if (withHandle) {
-        const entry = tree.entry(directory, name);
-        return (
-          entry && { name, cookie, fileid: entry.status.fileid, attributes: entry.status, file: entry.file.handle }
-        );
-      }
-      const status = tree.peek(directory, name);
-      return status && { name, cookie, fileid: status.fileid };
-    } catch (error) {
-      if (statusOf(error) === undefined) throw error;
-      return tree.hides(directory, name, undefined) ? undefined : { name, cookie, fileid: cookie };
-    }
+  #describe(
+    { caller }: ResolvedFile,
+    name: string,
+    cookie: number,
+    node: Listed<FileNode>,
+    withHandle: boolean,
+  ): Eventually<ListedName | undefined> {
+    if (node === UNEXAMINED) return { name, cookie, fileid: cookie, file: undefined };
+    if (!node || this.#access.isHidden(caller, node)) return undefined;
+    return andThen(this.#access.describe(caller, node), (file) => ({
+      name,
+      cookie,
+      fileid: file.fileid,
+      file: withHandle && !isDot(name) ? file : undefined,
+    }));
   }
 
-  #listing(directory: ResolvedFile, isUnderWay: boolean): Listing {
-    const { file, status, anchor } = directory;
-    const scan = this.#scans.get(file);
-    const isFresh = scan && (scan.asOf >= this.#parts.scope.current || sameTime(scan.ctime, status.ctime));
-    if (scan && (isFresh || (isUnderWay && performance.now() < scan.goodUntil))) return scan.listing;
-    if (status.size > LARGE_BYTES || (scan?.listing.names.length ?? 0) > LARGE_BYTES / 16) {
-      throw new NotYet(this.#scanInPool(directory));
+  #listing({ caller, node, attributes }: ResolvedFile, isUnderWay: boolean): Eventually<Listing> {
+    const { context, exported, fs, identity } = caller;
+    const { volume, inode, generation } = node.id;
+    // A file system that does its own checking may show one user what it refuses another.
+    const key = [exported.serial, volume, inode, generation, fs.rights ? identity.uid : ''].join();
+    const scan = this.#scans.get(key);
+    if (scan) {
+      const isUnchanged = sameTime(scan.ctime, attributes.ctime) && (node.hasReliableTimes || isUnderWay);
+      if (scan.asOf >= context.number || isUnchanged || (isUnderWay && performance.now() < scan.goodUntil))
+        return scan.listing;
     }
-    const keep = this.#beginScan(file, status);
-    return keep(scanDirectory(anchor.path, this.#seed));
-  }
-
-  /** Returns the function that keeps the scan's result. */
-  #beginScan(file: KnownFile, status: FileStatus): (listing: Listing) => Listing {
-    const asOf = this.#parts.scope.latest;
-    const ctime = millisecondsSince(status.ctime) > COARSEST_TICK_MS ? status.ctime : undefined;
+    const asOf = CallContext.latest;
+    const ctime = millisecondsSince(attributes.ctime) > COARSEST_TICK_MS ? attributes.ctime : undefined;
     const began = performance.now();
-    return (listing) => {
+    return andThen(fs.list(node, this.#seed, identity), (listing) => {
       const goodUntil = began + (performance.now() - began) / RESCAN_SHARE;
-      this.#scans.set(file, { listing, asOf, ctime, goodUntil });
+      this.#scans.set(key, { listing, asOf, ctime, goodUntil });
       return listing;
-    };
+    });
   }
+}
 
-  /** One at a time, so that the pool keeps a thread for fsync, and so that calls that wait together share a scan. */
-  #scanInPool(directory: ResolvedFile): Promise<void> {
-    const { scope } = this.#parts;
-    const call = scope.current;
-    const anchor = directory.anchor.child('.');
-    if (!anchor) throw new Refusal('STALE');
-    return this.#largeScans
-      .run(async () => {
-        const scan = this.#scans.get(directory.file);
-        if (scan && scan.asOf >= call) return;
-        const keep = this.#beginScan(directory.file, anchor.status());
-        keep(await this.#disk.run('listDirectory', { path: anchor.path, seed: this.#seed }));
-      })
-      .finally(() => anchor.close());
+async function unexaminedOnFailure(result: Promise<FileNode | undefined>): Promise<Listed<FileNode>> {
+  try {
+    return await result;
+  } catch (error) {
+    if (statusOf(error) === 'JUKEBOX') throw error;
+    return UNEXAMINED;
   }
+}
+
+function orUnexamined(look: () => Eventually<FileNode | undefined>): Eventually<Listed<FileNode>> {
+  try {
+    const result = look();
+    return result instanceof Promise ? unexaminedOnFailure(result) : result;
+  } catch (error) {
+    return unexaminedOnFailure(Promise.reject(error));
+  }
+}
+
+const LOOKUPS_AT_ONCE = 32;
+
+/** A whole page at once would fill the file system's queue. */
+async function lookupInTurns(
+  names: readonly string[],
+  lookup: (name: string) => Eventually<FileNode | undefined>,
+): Promise<Listed<FileNode>[]> {
+  const nodes: Listed<FileNode>[] = [];
+  while (nodes.length < names.length) {
+    const some = names.slice(nodes.length, nodes.length + LOOKUPS_AT_ONCE);
+    nodes.push(...(await Promise.all(some.map((name) => orUnexamined(() => lookup(name))))));
+  }
+  return nodes;
 }
 
 function firstAfter(cookies: Uint32Array, cookie: number): number {
@@ -161,8 +195,12 @@ function firstAfter(cookies: Uint32Array, cookie: number): number {
 }
 
 /** Names that share a hash go on one page if they can, since the cookie of each depends on the others. */
-function endingBefore(next: number, entries: ListedName[]): ListedName[] {
-  if (entries.length === 0) throw new Refusal('TOOSMALL');
-  const end = entries.findLastIndex(({ cookie }) => !shareHash(cookie, next)) + 1;
-  return end > 0 ? entries.slice(0, end) : entries;
+function pageEnd({ names, cookies }: Listing, start: number, claimRoom: (name: string) => boolean): number {
+  let end = start;
+  while (end < names.length && claimRoom(names[end] ?? '')) end++;
+  if (end === names.length) return end;
+  if (end === start) throw new Refusal('TOOSMALL');
+  let whole = end;
+  while (whole > start && shareHash(cookies[whole - 1] ?? 0, cookies[end] ?? 0)) whole--;
+  return whole > start ? whole : end;
 }

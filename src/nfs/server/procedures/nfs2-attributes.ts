@@ -1,4 +1,13 @@
 /** NFS 2's attributes, with the conventions that its clients follow and RFC 1094 leaves out. */
+import { packDevice, unpackDevice } from '../../../fs/device.js';
+import {
+  type Attributes,
+  millisecondsSince,
+  type NewAttributes,
+  type NewObject,
+  type NewTime,
+  sameTime,
+} from '../../../fs/file-system.js';
 import {
   type Attributes2,
   NFS2_MAX_DATA,
@@ -11,11 +20,8 @@ import {
   typeOfMode,
 } from '../../protocol/index.js';
 import { actsAsOwner } from '../access/permissions.js';
-import type { ResolvedFile } from '../access/resolved-file.js';
+import { type ResolvedFile, wireAttributes } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import type { NewObject, NewTime } from '../host/operations.js';
-import { type FileStatus, millisecondsSince, packDevice, sameTime, unpackDevice } from '../host/status.js';
-import type { NewAttributes } from '../operations/attributes.js';
 
 export const MAX_WORD = 0xffffffff;
 /** Ultrix and SunOS hold a mode in 16 bits. */
@@ -23,16 +29,13 @@ const SHORT_UNCHANGED = 0xffff;
 /** How far a client's clock may be from ours for its "now" to be recognised. */
 const CLOCK_SLACK_MS = 30 * 60_000;
 
-export function fileId(id: number): number {
-  return id <= MAX_WORD ? id : (id ^ Math.imul(id / 2 ** 32, 0x9e3779b1)) >>> 0;
-}
-
 function time({ seconds, nanoseconds }: Time3): Time2 {
   return { seconds, microseconds: Math.floor(nanoseconds / 1000) };
 }
 
 /** What does not fit 32 bits is given as the most that does. */
-export function attributesOf(status: FileStatus): Attributes2 {
+export function attributesOf(file: ResolvedFile, attributes?: Attributes): Attributes2 {
+  const status = wireAttributes(file, attributes);
   // Sun's servers show a FIFO as a character device of number −1, and their clients look for just that.
   const isFifo = status.type === 'fifo';
   return {
@@ -44,9 +47,9 @@ export function attributesOf(status: FileStatus): Attributes2 {
     size: Math.min(status.size, MAX_WORD),
     blocksize: NFS2_MAX_DATA,
     rdev: isFifo ? MAX_WORD : packDevice(status.rdev.major, status.rdev.minor),
-    blocks: Math.min(status.used / 512, MAX_WORD),
-    fsid: status.fsid,
-    fileid: fileId(status.fileid),
+    blocks: Math.min(Math.ceil(status.used / 512), MAX_WORD),
+    fsid: Number(status.fsid),
+    fileid: Number(status.fileid),
     atime: time(status.atime),
     mtime: time(status.mtime),
     ctime: time(status.ctime),
@@ -80,9 +83,9 @@ export function newAttributes(settable: Settable2): NewAttributes {
 }
 
 /** An old client sends its own clock for `touch` and `>`, which anyone who may write the file is allowed to do. */
-export function allowingTouch({ caller, status }: ResolvedFile, wanted: NewAttributes): NewAttributes {
+export function allowingTouch(file: ResolvedFile, wanted: NewAttributes): NewAttributes {
   const { atime, mtime, size } = wanted;
-  if (typeof mtime !== 'object' || actsAsOwner(caller.identity, status)) return wanted;
+  if (typeof mtime !== 'object' || actsAsOwner(file)) return wanted;
   const isTouch = atime === undefined ? size !== undefined : atime === 'now' || sameTime(atime, mtime);
   const isNow = Math.abs(millisecondsSince(mtime)) < CLOCK_SLACK_MS;
   return isTouch && isNow ? { ...wanted, atime: atime && 'now', mtime: 'now' } : wanted;

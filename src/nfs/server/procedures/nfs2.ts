@@ -1,13 +1,18 @@
-/** NFS 2 (RFC 1094), translated onto the volume. */
+/** NFS 2 (RFC 1094), translated onto the operations. */
 import { textByteLength } from '../../../base/bytes.js';
+import { andThen } from '../../../fs/eventually.js';
+import type { Space } from '../../../fs/file-system.js';
+import type { Call } from '../../../rpc/call.js';
 import type { RemoteServer } from '../../../rpc/module.js';
 import { padded } from '../../../xdr/cursor.js';
 import { type Failure, MAX_PATH, NFS2_MAX_DATA, nfs2 } from '../../protocol/index.js';
-import type { Entry } from '../access/resolved-file.js';
+import type { ResolvedFile } from '../access/resolved-file.js';
 import { Refusal } from '../failure.js';
-import type { Space } from '../operations/contents.js';
-import type { Volume } from '../volume/index.js';
-import { allowingTouch, attributesOf, fileId, MAX_WORD, newAttributes, objectToCreate } from './nfs2-attributes.js';
+import { setAttributes } from '../operations/attributes.js';
+import * as contents from '../operations/contents.js';
+import type { Operations } from '../operations/index.js';
+import { claims } from './claims.js';
+import { allowingTouch, attributesOf, MAX_WORD, newAttributes, objectToCreate } from './nfs2-attributes.js';
 
 /** The status, the end of the list and `eof`. */
 const PAGE_BYTES = 4 + 4 + 4;
@@ -19,17 +24,14 @@ const OLDER_STATUS: Partial<Record<Failure, Failure>> = {
   BADHANDLE: 'STALE',
   NOTSUPP: 'PERM',
   TOOSMALL: 'INVAL',
-  JUKEBOX: 'IO',
 };
 
 const OK = { status: 'OK' } as const;
 
-export function failure2(status: Failure): { status: Failure } {
+/** NFS 2 and MOUNT cannot say "later". A client that gets no reply asks again. */
+export function failure2(status: Failure, call: Call): { status: Failure } {
+  if (status === 'JUKEBOX') call.drop();
   return { status: OLDER_STATUS[status] ?? status };
-}
-
-function found({ file, status }: Entry) {
-  return { status: 'OK', file: file.handle, attributes: attributesOf(status) } as const;
 }
 
 function pageRoom(count: number): (name: string) => boolean {
@@ -48,100 +50,151 @@ export function inBlocks({ bytes, freeBytes, availableBytes }: Space) {
   return { blockSize, blocks: blocks(bytes), freeBlocks: blocks(freeBytes), availableBlocks: blocks(availableBytes) };
 }
 
-export function nfs2Server({ scope, gate, attributes, contents, names, creation, listings }: Volume): RemoteServer {
+export function nfs2Server(operations: Operations): RemoteServer {
+  const { access, directories, creation, listings } = operations;
+  const runner = operations.runner.narrowed();
+
+  function found(file: ResolvedFile) {
+    return { status: 'OK', file: access.handleOf(file), attributes: attributesOf(file) } as const;
+  }
+
+  const removing = (type: 'file' | 'directory') =>
+    runner.handler(
+      failure2,
+      async ({ directory, name }: Parameters<typeof claims.remove>[0], context) => {
+        await directories.remove(await access.openToChange(directory, context), name, type);
+        return OK;
+      },
+      claims.remove,
+    );
+
   return nfs2.server({
     // RFC 1094 has these two do nothing.
     root: () => undefined,
     writecache: () => undefined,
 
-    getattr: scope.handler(failure2, ({ file }, call) => ({
-      status: 'OK',
-      attributes: attributesOf(gate.open(file, call).status),
-    })),
+    getattr: runner.handler(failure2, (args, context) =>
+      andThen(access.inspect(args.file, context), (file) => ({ status: 'OK', attributes: attributesOf(file) })),
+    ),
 
-    setattr: scope.handler(failure2, (args, call) => {
-      const visit = gate.openToChange(args.file, call);
-      const { after } = attributes.set(visit, allowingTouch(visit, newAttributes(args.attributes)), { stable: true });
-      return { status: 'OK', attributes: attributesOf(after) };
-    }),
+    setattr: runner.handler(
+      failure2,
+      async (args, context) => {
+        const file = await access.openToChange(args.file, context);
+        const { after } = await setAttributes(file, allowingTouch(file, newAttributes(args.attributes)), {
+          stable: true,
+        });
+        return { status: 'OK', attributes: attributesOf(file, after) };
+      },
+      claims.setattr,
+    ),
 
-    lookup: scope.handler(failure2, ({ directory, name }, call) => {
-      const entry = names.lookup(gate.open(directory, call), name);
-      return entry ? found(entry) : { status: 'NOENT' };
-    }),
+    lookup: runner.handler(
+      failure2,
+      (args, context) =>
+        andThen(access.open(args.directory, context), (directory) =>
+          andThen(directories.lookup(directory, args.name), (file) =>
+            file ? found(file) : ({ status: 'NOENT' } as const),
+          ),
+        ),
+      claims.lookup,
+    ),
 
-    readlink: scope.handler(failure2, ({ file }, call) => {
-      const target = contents.readLink(gate.open(file, call));
+    readlink: runner.handler(failure2, async ({ file }, context) => {
+      const target = await contents.readLink(await access.open(file, context));
       if (textByteLength(target) > MAX_PATH) throw new Refusal('NAMETOOLONG');
       return { status: 'OK', target };
     }),
 
-    read: scope.handler(failure2, ({ file, offset, count }, call) => {
-      const visit = gate.open(file, call);
-      const data = contents.read(visit, offset, Math.min(count, NFS2_MAX_DATA));
-      return { status: 'OK', attributes: attributesOf(visit.status), data };
-    }),
+    read: runner.handler(
+      failure2,
+      ({ file: handle, offset, count }, context) =>
+        andThen(access.open(handle, context), (file) =>
+          andThen(
+            contents.read(file, offset, Math.min(count, NFS2_MAX_DATA)),
+            (data) => ({ status: 'OK', attributes: attributesOf(file), data }) as const,
+          ),
+        ),
+      claims.read,
+    ),
 
-    write: scope.handler(failure2, ({ file, offset, data }, call) => {
-      const visit = gate.openToChange(file, call);
-      if (offset + data.length > MAX_WORD) throw new Refusal('FBIG');
-      return { status: 'OK', attributes: attributesOf(contents.write(visit, offset, data, true).after) };
-    }),
+    write: runner.handler(
+      failure2,
+      async ({ file: handle, offset, data }, context) => {
+        const file = await access.openToChange(handle, context);
+        if (offset + data.length > MAX_WORD) throw new Refusal('FBIG');
+        const { after } = await contents.write(file, offset, data, true);
+        return { status: 'OK', attributes: attributesOf(file, after) };
+      },
+      claims.write,
+    ),
 
-    create: scope.handler(failure2, ({ where, attributes }, call) => {
-      const directory = gate.open(where.directory, call);
-      return found(
-        creation.createOrReuse(directory, where.name, objectToCreate(attributes), newAttributes(attributes)),
-      );
-    }),
+    create: runner.handler(
+      failure2,
+      async ({ where, attributes }, context) => {
+        const directory = await access.open(where.directory, context);
+        const object = objectToCreate(attributes);
+        return found((await creation.createOrReuse(directory, where.name, object, newAttributes(attributes))).file);
+      },
+      claims.create,
+    ),
 
-    remove: scope.handler(failure2, ({ directory, name }, call) => {
-      names.remove(gate.openToChange(directory, call), name, 'file');
-      return OK;
-    }),
+    remove: removing('file'),
+    rmdir: removing('directory'),
 
-    rename: scope.handler(failure2, ({ from, to }, call) => {
-      names.rename(gate.openToChange(from.directory, call), from.name, gate.openToChange(to.directory, call), to.name);
-      return OK;
-    }),
+    rename: runner.handler(
+      failure2,
+      async ({ from, to }, context) => {
+        const source = await access.openToChange(from.directory, context);
+        await directories.rename(source, from.name, await access.openToChange(to.directory, context), to.name);
+        return OK;
+      },
+      claims.rename,
+    ),
 
-    link: scope.handler(failure2, ({ file, where }, call) => {
-      const directory = gate.openToChange(where.directory, call);
-      names.link(gate.open(file, call), directory, where.name);
-      return OK;
-    }),
+    link: runner.handler(
+      failure2,
+      async ({ file, where }, context) => {
+        const directory = await access.openToChange(where.directory, context);
+        await directories.link(await access.open(file, context), directory, where.name);
+        return OK;
+      },
+      claims.create,
+    ),
 
-    symlink: scope.handler(failure2, ({ where, target, attributes }, call) => {
-      const directory = gate.openToChange(where.directory, call);
-      if (textByteLength(target) > MAX_PATH) throw new Refusal('NAMETOOLONG');
-      creation.create(directory, where.name, { type: 'symlink', target }, newAttributes(attributes));
-      return OK;
-    }),
+    symlink: runner.handler(
+      failure2,
+      async ({ where, target, attributes }, context) => {
+        const directory = await access.openToChange(where.directory, context);
+        if (textByteLength(target) > MAX_PATH) throw new Refusal('NAMETOOLONG');
+        await creation.create(directory, where.name, { type: 'symlink', target }, newAttributes(attributes));
+        return OK;
+      },
+      claims.create,
+    ),
 
-    mkdir: scope.handler(failure2, ({ where, attributes }, call) => {
-      const directory = gate.open(where.directory, call);
-      return found(creation.create(directory, where.name, { type: 'directory' }, newAttributes(attributes)));
-    }),
+    mkdir: runner.handler(
+      failure2,
+      async ({ where, attributes }, context) => {
+        const directory = await access.open(where.directory, context);
+        return found(
+          (await creation.create(directory, where.name, { type: 'directory' }, newAttributes(attributes))).file,
+        );
+      },
+      claims.create,
+    ),
 
-    rmdir: scope.handler(failure2, ({ directory, name }, call) => {
-      names.remove(gate.openToChange(directory, call), name, 'directory');
-      return OK;
-    }),
-
-    readdir: scope.handler(failure2, ({ directory, cookie, count }, call) => {
-      const page = listings.page(gate.open(directory, call), {
-        cookie,
-        withHandles: false,
-        claimRoom: pageRoom(count),
-      });
-      const entries = page.entries.map(({ fileid, name, cookie }) => ({ fileid: fileId(fileid), name, cookie }));
+    readdir: runner.handler(failure2, async ({ directory, cookie, count }, context) => {
+      const request = { cookie, withHandles: false, newRoom: () => pageRoom(count) };
+      const page = await listings.page(await access.open(directory, context), request);
+      const entries = page.entries.map(({ fileid, name, cookie }) => ({ fileid: Number(fileid), name, cookie }));
       return { status: 'OK', entries, eof: page.eof };
     }),
 
-    statfs: scope.handler(failure2, ({ file }, call) => ({
+    statfs: runner.handler(failure2, async ({ file }, context) => ({
       status: 'OK',
       transferSize: NFS2_MAX_DATA,
-      ...inBlocks(contents.space(gate.open(file, call))),
+      ...inBlocks(await contents.space(await access.inspect(file, context))),
     })),
   });
 }

@@ -1,22 +1,35 @@
-/** NFS 3 (RFC 1813), translated onto the volume. */
+/** NFS 3 (RFC 1813), translated onto the operations. */
 import { textByteLength } from '../../../base/bytes.js';
+import { andThen, type Eventually } from '../../../fs/eventually.js';
+import type { Change, NewAttributes, NewObject, NewTime } from '../../../fs/file-system.js';
 import type { Call } from '../../../rpc/call.js';
 import type { ArgumentsOf, RemoteServer } from '../../../rpc/module.js';
 import { padded } from '../../../xdr/cursor.js';
-import { type Failure, MAX_NAME, nfs3, PROPERTIES, type Settable3, type SettableTime3 } from '../../protocol/index.js';
+import {
+  type Change3,
+  type Failure,
+  MAX_NAME,
+  nfs3,
+  PROPERTIES,
+  type Settable3,
+  type SettableTime3,
+} from '../../protocol/index.js';
 import { accessOf } from '../access/permissions.js';
+import { type ResolvedFile, wireAttributes } from '../access/resolved-file.js';
+import type { CallContext } from '../call-context.js';
 import { Refusal } from '../failure.js';
 import { HANDLE_BYTES } from '../handles/signer.js';
-import type { NewObject, NewTime } from '../host/operations.js';
-import type { NewAttributes } from '../operations/attributes.js';
-import { MAX_FILE_SIZE } from '../operations/contents.js';
+import { setAttributes } from '../operations/attributes.js';
+import * as contents from '../operations/contents.js';
 import type { Created } from '../operations/creation.js';
 import { MAX_LINKS } from '../operations/directories.js';
-import type { Volume } from '../volume/index.js';
+import type { Operations } from '../operations/index.js';
+import type { ListedName } from '../operations/listings.js';
+import { claims } from './claims.js';
 
 const MAX_TCP_TRANSFER = 1 << 20;
 const MAX_UDP_TRANSFER = 32 << 10;
-/** A page of a listing costs a system call for each name, and other calls wait meanwhile. */
+/** A page of a listing costs system calls for each name, and other calls wait meanwhile. */
 const MAX_PAGE_BYTES = 64 << 10;
 
 const ATTRIBUTE_BYTES = 88;
@@ -42,8 +55,13 @@ function newAttributes({ mode, uid, gid, size, atime, mtime }: Settable3): NewAt
   return { mode, uid, gid, size, atime: newTime(atime), mtime: newTime(mtime) };
 }
 
-function created({ file, status, change }: Created) {
-  return { status: 'OK', file: file.handle, attributes: status, change } as const;
+function wireChange(file: ResolvedFile, { before, after }: Change): Change3 {
+  return { before, after: wireAttributes(file, after) };
+}
+
+/** A reply that begins with the file's attributes. */
+function about<T>(file: ResolvedFile, values: T) {
+  return { status: 'OK', attributes: wireAttributes(file), ...values } as const;
 }
 
 function specialFile(what: ArgumentsOf<typeof nfs3.entries.mknod>['what']): [NewObject, NewAttributes] {
@@ -66,152 +84,220 @@ function pageRoom(count: number, extraBytes: number, directoryCount: number): (n
   };
 }
 
-export function nfs3Server({ scope, gate, attributes, contents, names, creation, listings }: Volume): RemoteServer {
-  /** The cookies hold whatever changes, so the verifier has nothing to say. */
-  function list(args: ArgumentsOf<typeof nfs3.entries.readdir>, call: Call, plus: boolean, directoryCount: number) {
-    const directory = gate.open(args.directory, call);
-    const claimRoom = pageRoom(Math.min(args.count, call.maxValueBytes), plus ? PLUS_BYTES : 0, directoryCount);
-    const page = listings.page(directory, { cookie: Number(args.cookie), withHandles: plus, claimRoom });
-    return { status: 'OK', attributes: directory.status, verifier: 0, entries: page.entries, eof: page.eof } as const;
+export function nfs3Server({ runner, access, directories, creation, listings }: Operations): RemoteServer {
+  function wireEntry({ name, cookie, fileid, file }: ListedName) {
+    return { name, cookie, fileid, attributes: file && wireAttributes(file), file: file && access.handleOf(file) };
   }
 
+  /** The cookies hold whatever changes, so the verifier has nothing to say. */
+  function list(
+    args: ArgumentsOf<typeof nfs3.entries.readdir>,
+    context: CallContext,
+    plus: boolean,
+    directoryCount: number,
+  ) {
+    const count = Math.min(args.count, context.call.maxValueBytes);
+    const newRoom = () => pageRoom(count, plus ? PLUS_BYTES : 0, directoryCount);
+    return andThen(access.open(args.directory, context), (directory) =>
+      andThen(
+        listings.page(directory, { cookie: Number(args.cookie), withHandles: plus, newRoom }),
+        ({ entries, eof }) => about(directory, { verifier: 0, entries: entries.map(wireEntry), eof }),
+      ),
+    );
+  }
+
+  const creating = <A extends Parameters<typeof claims.create>[0]>(
+    create: (directory: ResolvedFile, name: string, args: A) => Eventually<Created>,
+  ) =>
+    runner.handler(
+      changeFailure,
+      async (args: A, context) => {
+        const directory = await access.open(args.where.directory, context);
+        const { file, change } = await create(directory, args.where.name, args);
+        return about(file, { file: access.handleOf(file), change: wireChange(directory, change) });
+      },
+      claims.create,
+    );
+
+  const removing = (type: 'file' | 'directory') =>
+    runner.handler(
+      changeFailure,
+      async (args: Parameters<typeof claims.remove>[0], context) => {
+        const directory = await access.openToChange(args.directory, context);
+        return {
+          status: 'OK',
+          change: wireChange(directory, await directories.remove(directory, args.name, type)),
+        } as const;
+      },
+      claims.remove,
+    );
+
   return nfs3.server({
-    getattr: scope.handler(plainFailure, ({ file }, call) => ({
-      status: 'OK',
-      attributes: gate.open(file, call).status,
-    })),
-
-    // Unpacking an archive sets each file's attributes four times over, so these do not each wait for the disk.
-    setattr: scope.handler(changeFailure, (args, call) => ({
-      status: 'OK',
-      change: attributes.set(gate.openToChange(args.file, call), newAttributes(args.attributes), { guard: args.guard }),
-    })),
-
-    lookup: scope.handler(plainFailure, (args, call) => {
-      const directory = gate.open(args.directory, call);
-      const entry = names.lookup(directory, args.name);
-      if (!entry) return { status: 'NOENT', directoryAttributes: directory.status };
-      return { status: 'OK', file: entry.file.handle, attributes: entry.status, directoryAttributes: directory.status };
-    }),
-
-    access: scope.handler(plainFailure, ({ file, access }, call) => {
-      const { caller, status } = gate.open(file, call);
-      return {
-        status: 'OK',
-        attributes: status,
-        access: access & accessOf(caller.identity, status, caller.rule.readOnly),
-      };
-    }),
-
-    readlink: scope.handler(plainFailure, ({ file }, call) => {
-      const visit = gate.open(file, call);
-      return { status: 'OK', attributes: visit.status, target: contents.readLink(visit) };
-    }),
-
-    read: scope.handler(plainFailure, ({ file, offset, count }, call) => {
-      const visit = gate.open(file, call);
-      const data = contents.read(visit, offset, Math.min(count, transferSize(call)));
-      const eof = offset + data.length >= visit.status.size || (data.length === 0 && count > 0);
-      return { status: 'OK', attributes: visit.status, count: data.length, eof, data };
-    }),
-
-    write: scope.handler(changeFailure, ({ file, offset, count, stable, data }, call) => {
-      const visit = gate.openToChange(file, call);
-      if (count > data.length) throw new Refusal('INVAL');
-      const isStable = stable !== 'unstable';
-      const change = contents.write(visit, offset, count < data.length ? data.subarray(0, count) : data, isStable);
-      return {
-        status: 'OK',
-        change,
-        count,
-        committed: isStable ? 'fileSync' : 'unstable',
-        verifier: contents.verifier,
-      };
-    }),
-
-    create: scope.handler(changeFailure, ({ where, how }, call) => {
-      const directory = gate.open(where.directory, call);
-      if (how.mode === 'exclusive') return created(creation.createExclusive(directory, where.name, how.verifier));
-      const create = how.mode === 'guarded' ? 'create' : 'createOrReuse';
-      return created(creation[create](directory, where.name, { type: 'regular' }, newAttributes(how.attributes)));
-    }),
-
-    mkdir: scope.handler(changeFailure, ({ where, attributes }, call) => {
-      const directory = gate.open(where.directory, call);
-      return created(creation.create(directory, where.name, { type: 'directory' }, newAttributes(attributes)));
-    }),
-
-    symlink: scope.handler(changeFailure, ({ where, attributes, target }, call) => {
-      const directory = gate.open(where.directory, call);
-      return created(creation.create(directory, where.name, { type: 'symlink', target }, newAttributes(attributes)));
-    }),
-
-    mknod: scope.handler(changeFailure, ({ where, what }, call) =>
-      created(creation.create(gate.openToChange(where.directory, call), where.name, ...specialFile(what))),
+    getattr: runner.handler(plainFailure, (args, context) =>
+      andThen(access.inspect(args.file, context), (file) => ({ status: 'OK', attributes: wireAttributes(file) })),
     ),
 
-    remove: scope.handler(changeFailure, ({ directory, name }, call) => ({
-      status: 'OK',
-      change: names.remove(gate.openToChange(directory, call), name, 'file'),
-    })),
+    // Unpacking an archive sets each file's attributes four times over, so these do not each wait for the disk.
+    setattr: runner.handler(
+      changeFailure,
+      async (args, context) => {
+        const file = await access.openToChange(args.file, context);
+        const change = await setAttributes(file, newAttributes(args.attributes), { guard: args.guard });
+        return { status: 'OK', change: wireChange(file, change) };
+      },
+      claims.setattr,
+    ),
 
-    rmdir: scope.handler(changeFailure, ({ directory, name }, call) => ({
-      status: 'OK',
-      change: names.remove(gate.openToChange(directory, call), name, 'directory'),
-    })),
+    lookup: runner.handler(
+      plainFailure,
+      (args, context) =>
+        andThen(access.open(args.directory, context), (directory) =>
+          andThen(directories.lookup(directory, args.name), (file) => {
+            const directoryAttributes = wireAttributes(directory);
+            if (!file) return { status: 'NOENT', directoryAttributes } as const;
+            return {
+              status: 'OK',
+              file: access.handleOf(file),
+              attributes: wireAttributes(file),
+              directoryAttributes,
+            } as const;
+          }),
+        ),
+      claims.lookup,
+    ),
 
-    rename: scope.handler(renameFailure, ({ from, to }, call) => {
-      const source = gate.openToChange(from.directory, call);
-      const [fromChange, toChange] = names.rename(source, from.name, gate.openToChange(to.directory, call), to.name);
-      return { status: 'OK', fromChange, toChange };
+    access: runner.handler(plainFailure, (args, context) =>
+      andThen(access.open(args.file, context), (file) =>
+        andThen(accessOf(file), (allowed) => about(file, { access: args.access & allowed })),
+      ),
+    ),
+
+    readlink: runner.handler(plainFailure, async (args, context) => {
+      const file = await access.open(args.file, context);
+      return about(file, { target: await contents.readLink(file) });
     }),
 
-    link: scope.handler(changeFailure, ({ file, where }, call) => {
-      const directory = gate.openToChange(where.directory, call);
-      const { status, change } = names.link(gate.open(file, call), directory, where.name);
-      return { status: 'OK', attributes: status, change };
+    read: runner.handler(
+      plainFailure,
+      ({ file: handle, offset, count }, context) =>
+        andThen(access.open(handle, context), (file) =>
+          andThen(contents.read(file, offset, Math.min(count, transferSize(context.call))), (data) => {
+            const eof = offset + data.length >= file.attributes.size || (data.length === 0 && count > 0);
+            return { status: 'OK', attributes: wireAttributes(file), count: data.length, eof, data } as const;
+          }),
+        ),
+      claims.read,
+    ),
+
+    write: runner.handler(
+      changeFailure,
+      async ({ file: handle, offset, count, stable, data }, context) => {
+        const file = await access.openToChange(handle, context);
+        if (count > data.length) throw new Refusal('INVAL');
+        const written = await contents.write(file, offset, data.subarray(0, count), stable !== 'unstable');
+        const committed = written.isStable ? 'fileSync' : 'unstable';
+        return { status: 'OK', change: wireChange(file, written), count, committed, verifier: written.verifier };
+      },
+      claims.write,
+    ),
+
+    create: creating((directory, name, { how }) => {
+      if (how.mode === 'exclusive') return creation.createExclusive(directory, name, how.verifier);
+      const create = how.mode === 'guarded' ? 'create' : 'createOrReuse';
+      return creation[create](directory, name, { type: 'regular' }, newAttributes(how.attributes));
     }),
 
-    readdir: scope.handler(plainFailure, (args, call) => list(args, call, false, args.count)),
+    mkdir: creating((directory, name, { attributes }) =>
+      creation.create(directory, name, { type: 'directory' }, newAttributes(attributes)),
+    ),
 
-    readdirplus: scope.handler(plainFailure, (args, call) => list(args, call, true, args.directoryCount || args.count)),
+    symlink: creating((directory, name, { attributes, target }) =>
+      creation.create(directory, name, { type: 'symlink', target }, newAttributes(attributes)),
+    ),
 
-    fsstat: scope.handler(plainFailure, ({ file }, call) => {
-      const visit = gate.open(file, call);
-      const space = contents.space(visit);
-      return { status: 'OK', attributes: visit.status, ...space, availableFiles: space.freeFiles, invariantSeconds: 0 };
+    mknod: creating((directory, name, { what }) => {
+      access.demandWritable(directory.caller);
+      return creation.create(directory, name, ...specialFile(what));
     }),
 
-    fsinfo: scope.handler(plainFailure, ({ file }, call) => ({
-      status: 'OK',
-      attributes: gate.open(file, call).status,
-      readMaximum: transferSize(call),
-      readPreferred: transferSize(call),
-      readMultiple: 4096,
-      writeMaximum: transferSize(call),
-      writePreferred: transferSize(call),
-      writeMultiple: 4096,
-      readdirPreferred: Math.min(transferSize(call), MAX_PAGE_BYTES),
-      maxFileSize: MAX_FILE_SIZE,
-      timeDelta: { seconds: 0, nanoseconds: 1000 },
-      properties: PROPERTIES.links | PROPERTIES.symlinks | PROPERTIES.homogeneous | PROPERTIES.canSetTime,
-    })),
+    remove: removing('file'),
+    rmdir: removing('directory'),
 
-    pathconf: scope.handler(plainFailure, ({ file }, call) => ({
-      status: 'OK',
-      attributes: gate.open(file, call).status,
-      maxLinks: MAX_LINKS,
-      maxName: MAX_NAME,
-      noTruncation: true,
-      chownRestricted: true,
-      caseInsensitive: false,
-      casePreserving: true,
-    })),
+    rename: runner.handler(
+      renameFailure,
+      async ({ from, to }, context) => {
+        const source = await access.openToChange(from.directory, context);
+        const target = await access.openToChange(to.directory, context);
+        const [fromChange, toChange] = await directories.rename(source, from.name, target, to.name);
+        return { status: 'OK', fromChange: wireChange(source, fromChange), toChange: wireChange(target, toChange) };
+      },
+      claims.rename,
+    ),
 
-    commit: scope.handler(changeFailure, ({ file }, call) => ({
-      status: 'OK',
-      change: contents.commit(gate.openToChange(file, call)),
-      verifier: contents.verifier,
-    })),
+    link: runner.handler(
+      changeFailure,
+      async (args, context) => {
+        const directory = await access.openToChange(args.where.directory, context);
+        const file = await access.open(args.file, context);
+        const { attributes, change } = await directories.link(file, directory, args.where.name);
+        return { status: 'OK', attributes: wireAttributes(file, attributes), change: wireChange(directory, change) };
+      },
+      claims.create,
+    ),
+
+    readdir: runner.handler(plainFailure, (args, context) => list(args, context, false, args.count)),
+
+    readdirplus: runner.handler(plainFailure, (args, context) =>
+      list(args, context, true, args.directoryCount || args.count),
+    ),
+
+    fsstat: runner.handler(plainFailure, async (args, context) => {
+      const file = await access.inspect(args.file, context);
+      const space = await contents.space(file);
+      return about(file, { ...space, availableFiles: space.freeFiles, invariantSeconds: 0 });
+    }),
+
+    fsinfo: runner.handler(plainFailure, async (args, context) => {
+      const size = transferSize(context.call);
+      return about(await access.inspect(args.file, context), {
+        readMaximum: size,
+        readPreferred: size,
+        readMultiple: 4096,
+        writeMaximum: size,
+        writePreferred: size,
+        writeMultiple: 4096,
+        readdirPreferred: Math.min(size, MAX_PAGE_BYTES),
+        maxFileSize: contents.MAX_FILE_SIZE,
+        timeDelta: { seconds: 0, nanoseconds: 1000 },
+        properties: PROPERTIES.links | PROPERTIES.symlinks | PROPERTIES.homogeneous | PROPERTIES.canSetTime,
+      });
+    }),
+
+    pathconf: runner.handler(plainFailure, async (args, context) =>
+      about(await access.inspect(args.file, context), {
+        maxLinks: MAX_LINKS,
+        maxName: MAX_NAME,
+        noTruncation: true,
+        chownRestricted: true,
+        caseInsensitive: false,
+        casePreserving: true,
+      }),
+    ),
+
+    commit: runner.handler(
+      changeFailure,
+      async (args, context) => {
+        const file = await access.openToChange(args.file, context);
+        const { attributes } = file;
+        const values = {
+          status: 'OK' as const,
+          change: wireChange(file, { before: attributes, after: attributes }),
+          verifier: 0,
+        };
+        contents.commit(file, values);
+        return values;
+      },
+      claims.commit,
+    ),
   });
 }

@@ -1,31 +1,29 @@
-/** The state folder: the key that signs handles, and the guard that keeps clients away from all that is in it. */
+/** The NFS Server's part of the state folder: the key that signs handles, and the tables. */
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { errorCode, LispmError, systemErrorWords } from '../../../base/errors.js';
-import { frame, readFrames, STATE_FORMAT } from '../../../fs/state/frames.js';
-import { type FileStatus, sameFile, sameTime, statusAt } from '../host/status.js';
+import { errorCode, LispmError, systemErrorWords } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { frame, readFrames, STATE_FORMAT } from './frames.js';
+import { InodeTable, type TableOptions } from './inode-table.js';
 
 const KEY_BYTES = 32;
 
 export class StateFolder {
-  /** The whole folder's real path. */
+  /** The whole folder's path as it was given, and its real path. */
+  readonly givenPath: string;
   readonly path: string;
-  /** The NFS Server's part of it. */
-  readonly ours: string;
   readonly key: Buffer;
-  readonly #status: FileStatus | undefined;
-  /** The directories and links on the way to the folder. */
-  readonly #approach: FileStatus[];
+  readonly #log: Log;
+  readonly #tables = new Map<string, InodeTable<never>>();
 
-  constructor(directory: string) {
+  constructor(directory: string, log: Log) {
+    this.#log = log;
+    this.givenPath = resolve(directory);
     try {
       fs.mkdirSync(join(directory, 'nfs-server'), { recursive: true, mode: 0o700 });
       this.path = fs.realpathSync(directory);
-      this.ours = join(this.path, 'nfs-server');
-      this.key = openKey(join(this.ours, 'key'));
-      this.#status = statusAt(this.path);
-      this.#approach = [...lineage(resolve(directory)), ...lineage(this.path)].flatMap((path) => statusAt(path) ?? []);
+      this.key = openKey(join(this.path, 'nfs-server/key'));
     } catch (cause) {
       if (cause instanceof LispmError) throw cause;
       const message = `The NFS Server cannot keep its state in ${directory}: ${systemErrorWords(cause)}.`;
@@ -33,28 +31,16 @@ export class StateFolder {
     }
   }
 
-  /** By identity as well as by path, since a bind mount gives a folder a second path. */
-  is(path: string, status: FileStatus | undefined): boolean {
-    if (status && status.type !== 'directory') return false;
-    return path === this.path || (status !== undefined && isSame(status, this.#status));
+  table<Row>(name: string, options?: TableOptions): InodeTable<Row> {
+    const table = this.#tables.get(name) ?? new InodeTable(join(this.path, 'nfs-server', name), this.#log, options);
+    this.#tables.set(name, table);
+    return table as InodeTable<unknown> as InodeTable<Row>;
   }
 
-  contains(realPath: string): boolean {
-    return lineage(realPath).some((path) => this.is(path, statusAt(path)));
+  /** Writes the rows that are waiting. A failure has been logged. */
+  async flush(): Promise<void> {
+    await Promise.allSettled([...this.#tables.values()].map((table) => table.write()));
   }
-
-  /** A client that could move one of these could put a key of its own in the folder's place. */
-  isApproach(status: FileStatus): boolean {
-    return this.#approach.some((step) => isSame(status, step));
-  }
-}
-
-function isSame(a: FileStatus, b: FileStatus | undefined): boolean {
-  return b !== undefined && sameFile(a, b) && sameTime(a.birth, b.birth);
-}
-
-function lineage(path: string): string[] {
-  return path === '/' ? [path] : [path, ...lineage(dirname(path))];
 }
 
 function openKey(path: string): Buffer {

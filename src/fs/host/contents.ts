@@ -1,0 +1,133 @@
+/** Reading, writing and syncing the host's files. */
+import { errorCode, LispmError, unpackError } from '../../base/errors.js';
+import type { Eventually } from '../eventually.js';
+import type { Written } from '../file-system.js';
+import { withRows } from '../state/inode-table.js';
+import { NOT_CACHED } from './file-ref.js';
+import type { Finder } from './finder.js';
+import { generationOf, type HostNode, locationOf } from './node.js';
+import type { OpenFile, OpenFiles } from './open-files.js';
+import type { Shared } from './shared.js';
+import type { FileStatus } from './status.js';
+import type { Write } from './tasks/contents.js';
+import type { Tree } from './tree.js';
+
+interface Outcome {
+  readonly before: FileStatus;
+  readonly after: FileStatus;
+  readonly error: Error | undefined;
+}
+
+export class Contents {
+  readonly #shared: Shared;
+  readonly #tree: Tree;
+  readonly #finder: Finder;
+
+  constructor(shared: Shared, tree: Tree, finder: Finder) {
+    this.#shared = shared;
+    this.#tree = tree;
+    this.#finder = finder;
+  }
+
+  read(node: HostNode, offset: number, count: number, room: () => Uint8Array): Eventually<Uint8Array> {
+    const reader = node.volume.readsAtOnce ? this.#cachedReader(node, this.#tree.diskOf(node).files) : undefined;
+    if (!reader) return this.#readInPool(node, offset, count, room, undefined);
+    const into = room();
+    return this.#shared.cache.read(node, reader.fd, into, offset)
+      ? into
+      : this.#readInPool(node, offset, count, room, into);
+  }
+
+  #cachedReader(node: HostNode, files: OpenFiles): OpenFile | undefined {
+    const reader = files.readers.for(node);
+    if (reader) return reader;
+    files.demandRoom();
+    const fd = this.#shared.cache.openToRead(node);
+    return fd === NOT_CACHED ? undefined : files.add(files.readers, node, fd);
+  }
+
+  #readInPool(
+    found: HostNode,
+    offset: number,
+    count: number,
+    room: () => Uint8Array,
+    taken: Uint8Array | undefined,
+  ): Eventually<Uint8Array> {
+    let buffer = taken;
+    const { queue, files } = this.#tree.diskOf(found);
+    return this.#finder.following([found], (node) =>
+      queue.runWith({ replyBytes: count }, async () => {
+        buffer ??= room();
+        const into = buffer;
+        const reader = files.readers.for(node);
+        if (!reader) files.demandRoom();
+        const { fd, data } = await files.lend(reader, (fd) =>
+          this.#shared.run('readFile', { file: locationOf(node), fd, offset, into }),
+        );
+        if (!reader) files.add(files.readers, node, fd);
+        return typeof data === 'number' ? into.subarray(0, data) : data;
+      }),
+    );
+  }
+
+  /** A write can always wait, on a frozen file system for one. Those that queue for a file go as one task. */
+  async write(found: HostNode, write: Write): Promise<Written> {
+    const { disks, records } = this.#shared;
+    const verifier = disks.verifier.value;
+    const { queue } = this.#tree.diskOf(found);
+    const { before, after, error } = await this.#finder.following([found], (node) =>
+      queue.submit({
+        item: { node, write },
+        perform: this.#writeTogether,
+        keys: [node.known],
+        bytes: write.data.length,
+      }),
+    );
+    if (error) throw error;
+    const show = (status: FileStatus) => records.show(status, generationOf(found));
+    return withRows(() => ({ before, after: show(after), isStable: false, verifier }));
+  }
+
+  readonly #writeTogether = async (items: { node: HostNode; write: Write }[]): Promise<Outcome[]> => {
+    const { node } = items.at(-1) as (typeof items)[number];
+    const { files } = this.#tree.diskOf(node);
+    // The inode may have passed to another file while they waited.
+    const writes = items.filter((item) => item.node.id.generation === node.id.generation).map(({ write }) => write);
+    const cached = files.writers.for(node);
+    if (!cached) files.demandRoom();
+    const { statuses, errors } = await files.lend(cached, async (given) => {
+      const wrote = await this.#shared.run('writeFile', { file: locationOf(node), fd: given, writes });
+      const writer = cached ?? files.add(files.writers, node, wrote.fd);
+      writer.isDirty = true;
+      writer.lastWriteBytes = writes.at(-1)?.data.length ?? 0;
+      return wrote;
+    });
+    return items.map(({ write }) => {
+      const index = writes.indexOf(write);
+      const failure = errors[index];
+      const error = index < 0 ? new LispmError('ESTALE', 'The file has gone.') : failure && unpackError(failure);
+      return { before: statuses[index] as FileStatus, after: statuses[index + 1] as FileStatus, error };
+    });
+  };
+
+  /** The syncs are issued together, so that a journal can commit them as one. */
+  async sync(nodes: readonly HostNode[]): Promise<void> {
+    const openable = nodes.filter(({ status }) => status.type === 'regular' || status.type === 'directory');
+    await Promise.all([...openable.map((node) => this.#syncOne(node)), this.#shared.records.table.sync()]);
+  }
+
+  async #syncOne(found: HostNode, mayRetry = true): Promise<void> {
+    try {
+      await this.#finder.following([found], (node) => this.#tree.diskOf(node).files.sync(node));
+    } catch (error) {
+      const code = errorCode(error) ?? '';
+      // It has been removed since.
+      if (code === 'ESTALE') return;
+      if (!['EMFILE', 'ENFILE', 'ENOMEM', 'EAGAIN'].includes(code)) throw error;
+      // The change has been made, so the caller must not be told to ask again.
+      if (!mayRetry) throw new LispmError('EIO', `Cannot open ${found.path} to sync it.`, { cause: error });
+      await this.#tree.diskOf(found).files.closeAll();
+      await this.#syncOne(found, false);
+    }
+  }
+}

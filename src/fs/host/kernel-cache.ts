@@ -1,0 +1,109 @@
+/**
+ * What the server's own thread may ask of the kernel: only what it can answer from memory. Each method gives
+ * NOT_CACHED for anything else, failures too, and the disk pool then does the same work.
+ */
+import { constants as os } from 'node:os';
+import { AT_FDCWD, type Libc, libc } from '../../base/libc.js';
+import type { Acl } from '../file-system.js';
+import { examine, isUnder, readAcl, type Sighting } from './examine.js';
+import { type FileRef, NOT_CACHED, OPEN_TO_READ, openCached } from './file-ref.js';
+import { type HostNode, locationOf, type Volume } from './node.js';
+import type { FileStatus } from './status.js';
+import { examineAndHold, type HeldSighting } from './tasks/inquiries.js';
+import { isAt } from './tasks/location.js';
+
+const RWF_NOWAIT = 8;
+
+export type Cached<T> = T | typeof NOT_CACHED;
+
+export class KernelCache {
+  /** The file last reached. It stays open until the running code ends, since its call goes on to use it. */
+  #ref: FileRef | undefined;
+  #status: FileStatus | undefined;
+  #willClose = false;
+
+  /** What is at a path, if that lies in the volume. */
+  at(path: string, volume: Volume): Cached<Sighting> {
+    if (!volume.answersAtOnce) return NOT_CACHED;
+    try {
+      const ref = this.#hold(openCached(path));
+      const status = ref?.status();
+      if (!ref || !status || !isUnder(status, volume.mark)) return NOT_CACHED;
+      const sighting = examine(ref, volume.mark, status);
+      this.#status = status;
+      return sighting.mark ? NOT_CACHED : sighting;
+    } catch {
+      return NOT_CACHED;
+    }
+  }
+
+  child(directory: HostNode, name: string): Cached<HeldSighting | undefined> {
+    const { mark } = directory.volume;
+    let child: FileRef | undefined;
+    try {
+      child = this.#refOf(directory).child(name);
+      if (!child) return undefined;
+      const status = child.status();
+      if (!isUnder(status, mark)) return NOT_CACHED;
+      const ref = child;
+      child = undefined;
+      return examineAndHold(ref, mark, status);
+    } catch {
+      return NOT_CACHED;
+    } finally {
+      child?.close();
+    }
+  }
+
+  /** Only for a file whose ACL has been read before: the first reading may need the disk. */
+  acl(node: HostNode): Cached<Acl | undefined> {
+    try {
+      return readAcl(this.#refOf(node), 'access');
+    } catch {
+      return NOT_CACHED;
+    }
+  }
+
+  openToRead(node: HostNode): Cached<number> {
+    try {
+      const { path } = this.#refOf(node);
+      const fd = (libc() as Libc).openat2(AT_FDCWD, path, OPEN_TO_READ);
+      return fd < 0 ? NOT_CACHED : fd;
+    } catch {
+      return NOT_CACHED;
+    }
+  }
+
+  /** Whether it filled the buffer. */
+  read({ volume }: HostNode, fd: number, into: Uint8Array, offset: number): boolean {
+    const c = libc() as Libc;
+    const length = c.preadv2(fd, into, offset, volume.kind.isMemory ? 0 : RWF_NOWAIT);
+    if (length < 0 && c.errno() === os.errno.ENOTSUP) volume.readsAtOnce = false;
+    return length === into.length;
+  }
+
+  #refOf(node: HostNode): FileRef {
+    if (this.#status !== node.status) {
+      const sighting = this.at(node.path, node.volume);
+      if (sighting === NOT_CACHED || !isAt(sighting.status, locationOf(node))) throw NOT_CACHED;
+      this.#status = node.status;
+    }
+    return this.#ref as FileRef;
+  }
+
+  #hold(ref: FileRef | undefined): FileRef | undefined {
+    this.#ref?.close();
+    this.#ref = ref;
+    this.#status = undefined;
+    if (ref && !this.#willClose) {
+      this.#willClose = true;
+      void Promise.resolve().then(this.#close);
+    }
+    return ref;
+  }
+
+  readonly #close = (): void => {
+    this.#willClose = false;
+    this.#hold(undefined);
+  };
+}

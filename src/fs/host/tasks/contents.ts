@@ -1,0 +1,124 @@
+/** The tasks on a file's data. One that is given no descriptor opens its file, and hands the descriptor back. */
+import * as fs from 'node:fs';
+import { hostPath } from '../../../base/bytes.js';
+import { errorCode, LispmError, type PackedError, packError } from '../../../base/errors.js';
+import { libc } from '../../../base/libc.js';
+import { type FileStatus, fromStats, SERVER, statx } from '../status.js';
+import { actingAs, atLocation, type Ids, type Location, openFile } from './location.js';
+
+export interface OpenRequest {
+  readonly file: Location;
+  readonly fd: number | undefined;
+}
+
+function withDescriptor<T>({ file, fd }: OpenRequest, writing: boolean, use: (fd: number) => T): T {
+  if (fd !== undefined) return use(fd);
+  const opened = atLocation(file, (ref, status) => openFile(ref, status, writing));
+  try {
+    return use(opened);
+  } catch (error) {
+    fs.closeSync(opened);
+    throw error;
+  }
+}
+
+/** A buffer that is not shared arrives as a copy, so then the data goes back as one too. */
+export function readFile(request: OpenRequest & { offset: number; into: Uint8Array }): {
+  fd: number;
+  data: number | Uint8Array;
+} {
+  const { into, offset } = request;
+  return withDescriptor(request, false, (fd) => {
+    const length = fs.readSync(fd, into, 0, into.length, offset);
+    return { fd, data: into.buffer instanceof SharedArrayBuffer ? length : into.subarray(0, length) };
+  });
+}
+
+export interface Write extends Ids {
+  readonly offset: number;
+  readonly data: Uint8Array;
+}
+
+export interface Wrote {
+  readonly fd: number;
+  /** Before the first write, and after each. */
+  readonly statuses: FileStatus[];
+  readonly errors: (PackedError | undefined)[];
+}
+
+export function writeFile(request: OpenRequest & { writes: readonly Write[] }): Wrote {
+  const { file, writes } = request;
+  const c = file.opener === 'kernel' ? libc() : undefined;
+  const statusOf = (fd: number): FileStatus =>
+    c ? statx(c, fd) : fromStats(fs.fstatSync(fd, { bigint: true }), file.mark.mount);
+  return withDescriptor(request, true, (fd) => {
+    const wrote: Wrote = { fd, statuses: [statusOf(fd)], errors: [] };
+    for (const write of writes) {
+      try {
+        if (!libc()) demandUnreservedSpace(file, write);
+        actingAs(write, file.mark, () => writeAll(fd, write));
+        wrote.errors.push(undefined);
+      } catch (error) {
+        wrote.errors.push(packError(error));
+      }
+      wrote.statuses.push(statusOf(fd));
+    }
+    return wrote;
+  });
+}
+
+/** A short write is followed by one that fails with the reason. */
+function writeAll(fd: number, { offset, data }: Write): void {
+  for (let done = 0; done < data.length; ) done += fs.writeSync(fd, data, done, data.length - done, offset + done);
+}
+
+/** Without koffi a thread cannot act as the caller, so the kernel would let it into root's reserved blocks. */
+function demandUnreservedSpace({ path }: Location, { uid, data }: Write): void {
+  if (SERVER.uid !== 0 || uid === 0) return;
+  let space: fs.StatsFs;
+  try {
+    space = fs.statfsSync(hostPath(path));
+  } catch {
+    // The path is too long, or has just changed. The write itself is still bounded by the disk.
+    return;
+  }
+  if (space.bfree > space.bavail && space.bavail * space.bsize < data.length)
+    throw new LispmError('ENOSPC', 'ENOSPC: no space left on device, but for what is reserved for root');
+}
+
+function openToSync(file: Location): number | undefined {
+  return atLocation(file, (ref, status) => {
+    try {
+      return openFile(ref, status, false);
+    } catch (error) {
+      if (errorCode(error) !== 'EACCES') throw error;
+      return status.type === 'regular' ? openFile(ref, status, true) : undefined;
+    }
+  });
+}
+
+/** Returns the failure of the sync itself. A directory that the server cannot open is passed over. */
+export function syncFile({ file, fd: given }: OpenRequest): PackedError | undefined {
+  const fd = given ?? openToSync(file);
+  if (fd === undefined) return undefined;
+  try {
+    fs.fsyncSync(fd);
+    return undefined;
+  } catch (error) {
+    // Some file systems have no way to sync a directory.
+    return errorCode(error) === 'EINVAL' && fs.fstatSync(fd).isDirectory() ? undefined : packError(error);
+  } finally {
+    if (given === undefined) fs.closeSync(fd);
+  }
+}
+
+/** The last close of a deleted file frees its space, which waits for the disk. */
+export function closeFiles(fds: readonly number[]): void {
+  for (const fd of fds) {
+    try {
+      fs.closeSync(fd);
+    } catch {
+      // The descriptor is free all the same, and what was written through it has been synced or deleted.
+    }
+  }
+}
