@@ -172,8 +172,9 @@ export async function startService({ opener, ...options } = {}) {
   const site = {
     ...folders,
     as: (caller) => site.server.as(caller),
-    /** A new server on the same state. The old one is told nothing, as if it had been killed. */
+    /** A new server on the same state. The old one is told nothing, as if it had been killed a moment later. */
     async restart() {
+      await site.server?.service.state.flush();
       site.server = new TestService(folders.state, opener);
       services.push(site.server.service);
       await site.server.export(folders.directory, options);

@@ -15,7 +15,7 @@ export class StateFolder {
   readonly path: string;
   readonly key: Buffer;
   readonly #log: Log;
-  readonly #tables = new Map<string, InodeTable<never>>();
+  readonly #tables = new Map<string, InodeTable<unknown>>();
 
   constructor(directory: string, log: Log) {
     this.#log = log;
@@ -34,7 +34,7 @@ export class StateFolder {
   table<Row>(name: string, options?: TableOptions): InodeTable<Row> {
     const table = this.#tables.get(name) ?? new InodeTable(join(this.path, 'nfs-server', name), this.#log, options);
     this.#tables.set(name, table);
-    return table as InodeTable<unknown> as InodeTable<Row>;
+    return table as InodeTable<Row>;
   }
 
   /** Writes the rows that are waiting. A failure has been logged. */

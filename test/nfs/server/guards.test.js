@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { anchorings } from '#src/fs/host/file-ref.js';
+import { workingOpeners } from '#src/fs/host/file-ref.js';
 import { exportRules } from '#src/nfs/server/exports/index.js';
 import { until } from '../../support/lab.js';
 import { ok, serve, settable2, settable3, statusesOf, TestService } from './support.js';
@@ -122,9 +122,9 @@ describe('an export', () => {
   });
 });
 
-describe.each([...anchorings()])('with %s anchors, nothing outside is reached', (_, anchoring) => {
+describe.each(workingOpeners())('with the opener %s, nothing outside is reached', (opener) => {
   async function withSecret() {
-    const site = await serve({ anchoring });
+    const site = await serve({ opener });
     const secret = join(site.folder, 'secret');
     fs.writeFileSync(secret, 'secret');
     const times = () => [secret, site.folder].map((path) => fs.statSync(path, { bigint: true }).ctimeNs);
@@ -181,10 +181,10 @@ describe.each([...anchorings()])('with %s anchors, nothing outside is reached', 
   });
 });
 
-test.each([...anchorings()].filter(([way]) => way !== 'path'))(
-  'with %s anchors, a program that keeps swapping a directory for a link wins no race',
-  async (_, anchoring) => {
-    const { server, nfs, root, put, path, folder } = await serve({ anchoring });
+test.each(workingOpeners().filter((opener) => opener !== 'path'))(
+  'with the opener %s, a program that keeps swapping a directory for a link wins no race',
+  async (opener) => {
+    const { server, nfs, root, put, path, folder } = await serve({ opener });
     server.disk.syncFile = () => {};
     put('a/b/f');
     fs.mkdirSync(join(folder, 'out/b'), { recursive: true });

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { anchorings } from '#src/fs/host/file-ref.js';
+import { workingOpeners } from '#src/fs/host/file-ref.js';
 import { until } from '../../support/lab.js';
 import { ok, openUnder, serve, statusesOf } from './support.js';
 
@@ -9,9 +9,9 @@ function forbidSearching(server) {
   server.disk.searchExport = () => expect.unreachable('The server searched the export.');
 }
 
-describe.each([...anchorings()])('handles, with %s anchors,', (_, anchoring) => {
+describe.each(workingOpeners())('handles, with the opener %s,', (opener) => {
   test('follow the rename of a directory above, and survive a restart', async () => {
-    const site = await serve({ anchoring });
+    const site = await serve({ opener });
     const { nfs, root } = site;
     forbidSearching(site.server);
     const { file: a } = ok(await nfs.mkdir(root, 'a'));
@@ -25,7 +25,7 @@ describe.each([...anchorings()])('handles, with %s anchors,', (_, anchoring) => 
   });
 
   test('follow renames on the host, of the file and of two directories above it', async () => {
-    const { nfs, root, put, path } = await serve({ anchoring });
+    const { nfs, root, put, path } = await serve({ opener });
     put('a/b/f', 'text');
     put('far/away/x');
     const file = await nfs.find(root, 'a/b/f');
@@ -36,7 +36,7 @@ describe.each([...anchorings()])('handles, with %s anchors,', (_, anchoring) => 
   });
 
   test('never lead to the file that took the name', async () => {
-    const { nfs, root, put, path } = await serve({ anchoring });
+    const { nfs, root, put, path } = await serve({ opener });
     put('f', 'first');
     const first = await nfs.find(root, 'f');
     expect(await nfs.text(first)).toBe('first');

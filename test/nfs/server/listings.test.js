@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { hashOf, orderNames } from '#src/fs/listing.js';
 import { nfs2, nfs3 } from '#src/nfs/protocol/index.js';
-import { hashOf, scanDirectory } from '#src/nfs/server/host/scan.js';
 import { ok, serve } from './support.js';
 
 /** Links are far quicker to make than files. */
@@ -101,10 +101,10 @@ describe('a listing', () => {
     const [earlier, later] = [byHash.get(hashOf(name, 1)), name].sort();
     put(earlier);
     put(later);
-    const { names, cookies } = scanDirectory(directory, 1);
+    const { names, cookies } = orderNames(fs.readdirSync(directory), 1);
     expect(names).toEqual(['.', '..', earlier, later]);
     expect(cookies[3]).toBe(cookies[2] + 1);
     fs.unlinkSync(path(earlier));
-    expect(scanDirectory(directory, 1).cookies[2]).toBe(cookies[3]);
+    expect(orderNames(fs.readdirSync(directory), 1).cookies[2]).toBe(cookies[3]);
   });
 });

@@ -7,11 +7,11 @@ import { pack } from 'msgpackr';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { Catalog } from '#src/fs/host/catalog.js';
 import { Owners } from '#src/fs/host/records.js';
+import { hashOf } from '#src/fs/listing.js';
 import { StateFolder } from '#src/fs/state/folder.js';
 import { frame, readFrames } from '#src/fs/state/frames.js';
 import { InodeTable } from '#src/fs/state/inode-table.js';
 import { HandleSigner } from '#src/nfs/server/handles/signer.js';
-import { hashOf } from '#src/nfs/server/host/scan.js';
 import { damagedBytes, fuzz } from '../../support/fuzz.js';
 import { ok, serve, TestService } from './support.js';
 

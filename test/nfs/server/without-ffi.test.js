@@ -1,12 +1,12 @@
 import * as fs from 'node:fs';
 import { expect, test, vi } from 'vitest';
-import { anchorings } from '#src/fs/host/file-ref.js';
+import { workingOpeners } from '#src/fs/host/file-ref.js';
 import { ok, serve, settable3 } from './support.js';
 
 vi.stubEnv('LISPM_NO_FFI', '1');
 
 test('without koffi all works but MKNOD, and times keep their microseconds', async () => {
-  expect([...anchorings().keys()]).not.toContain('kernel');
+  expect(workingOpeners()).not.toContain('kernel');
   const { nfs, root, path } = await serve();
   const { file } = ok(await nfs.create(root, 'f', { mode: 0o444 }));
   ok(await nfs.write(file, 'text'));

@@ -1,7 +1,7 @@
 /** What each kind of procedure claims of its files, in both versions of NFS. */
 import { type Claim, claimOn, claimOnName } from '../call-order.js';
 
-interface Where {
+export interface Where {
   readonly directory: Uint8Array;
   readonly name: string;
 }

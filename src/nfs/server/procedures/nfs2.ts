@@ -7,11 +7,12 @@ import type { RemoteServer } from '../../../rpc/module.js';
 import { padded } from '../../../xdr/cursor.js';
 import { type Failure, MAX_PATH, NFS2_MAX_DATA, nfs2 } from '../../protocol/index.js';
 import type { ResolvedFile } from '../access/resolved-file.js';
+import type { CallContext } from '../call-context.js';
 import { Refusal } from '../failure.js';
 import { setAttributes } from '../operations/attributes.js';
 import * as contents from '../operations/contents.js';
 import type { Operations } from '../operations/index.js';
-import { claims } from './claims.js';
+import { claims, type Where } from './claims.js';
 import { allowingTouch, attributesOf, MAX_WORD, newAttributes, objectToCreate } from './nfs2-attributes.js';
 
 /** The status, the end of the list and `eof`. */
@@ -58,15 +59,10 @@ export function nfs2Server(operations: Operations): RemoteServer {
     return { status: 'OK', file: access.handleOf(file), attributes: attributesOf(file) } as const;
   }
 
-  const removing = (type: 'file' | 'directory') =>
-    runner.handler(
-      failure2,
-      async ({ directory, name }: Parameters<typeof claims.remove>[0], context) => {
-        await directories.remove(await access.openToChange(directory, context), name, type);
-        return OK;
-      },
-      claims.remove,
-    );
+  async function remove({ directory, name }: Where, context: CallContext, type: 'file' | 'directory') {
+    await directories.remove(await access.openToChange(directory, context), name, type);
+    return OK;
+  }
 
   return nfs2.server({
     // RFC 1094 has these two do nothing.
@@ -139,8 +135,8 @@ export function nfs2Server(operations: Operations): RemoteServer {
       claims.create,
     ),
 
-    remove: removing('file'),
-    rmdir: removing('directory'),
+    remove: runner.handler(failure2, (where, context) => remove(where, context, 'file'), claims.remove),
+    rmdir: runner.handler(failure2, (where, context) => remove(where, context, 'directory'), claims.remove),
 
     rename: runner.handler(
       failure2,

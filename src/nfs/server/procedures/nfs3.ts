@@ -1,6 +1,6 @@
 /** NFS 3 (RFC 1813), translated onto the operations. */
 import { textByteLength } from '../../../base/bytes.js';
-import { andThen, type Eventually } from '../../../fs/eventually.js';
+import { andThen } from '../../../fs/eventually.js';
 import type { Change, NewAttributes, NewObject, NewTime } from '../../../fs/file-system.js';
 import type { Call } from '../../../rpc/call.js';
 import type { ArgumentsOf, RemoteServer } from '../../../rpc/module.js';
@@ -25,7 +25,7 @@ import type { Created } from '../operations/creation.js';
 import { MAX_LINKS } from '../operations/directories.js';
 import type { Operations } from '../operations/index.js';
 import type { ListedName } from '../operations/listings.js';
-import { claims } from './claims.js';
+import { claims, type Where } from './claims.js';
 
 const MAX_TCP_TRANSFER = 1 << 20;
 const MAX_UDP_TRANSFER = 32 << 10;
@@ -106,31 +106,17 @@ export function nfs3Server({ runner, access, directories, creation, listings }: 
     );
   }
 
-  const creating = <A extends Parameters<typeof claims.create>[0]>(
-    create: (directory: ResolvedFile, name: string, args: A) => Eventually<Created>,
-  ) =>
-    runner.handler(
-      changeFailure,
-      async (args: A, context) => {
-        const directory = await access.open(args.where.directory, context);
-        const { file, change } = await create(directory, args.where.name, args);
-        return about(file, { file: access.handleOf(file), change: wireChange(directory, change) });
-      },
-      claims.create,
-    );
+  async function create(where: Where, context: CallContext, make: (directory: ResolvedFile) => Promise<Created>) {
+    const directory = await access.open(where.directory, context);
+    const { file, change } = await make(directory);
+    return about(file, { file: access.handleOf(file), change: wireChange(directory, change) });
+  }
 
-  const removing = (type: 'file' | 'directory') =>
-    runner.handler(
-      changeFailure,
-      async (args: Parameters<typeof claims.remove>[0], context) => {
-        const directory = await access.openToChange(args.directory, context);
-        return {
-          status: 'OK',
-          change: wireChange(directory, await directories.remove(directory, args.name, type)),
-        } as const;
-      },
-      claims.remove,
-    );
+  async function remove(where: Where, context: CallContext, type: 'file' | 'directory') {
+    const directory = await access.openToChange(where.directory, context);
+    const change = await directories.remove(directory, where.name, type);
+    return { status: 'OK', change: wireChange(directory, change) } as const;
+  }
 
   return nfs3.server({
     getattr: runner.handler(plainFailure, (args, context) =>
@@ -201,27 +187,47 @@ export function nfs3Server({ runner, access, directories, creation, listings }: 
       claims.write,
     ),
 
-    create: creating((directory, name, { how }) => {
-      if (how.mode === 'exclusive') return creation.createExclusive(directory, name, how.verifier);
-      const create = how.mode === 'guarded' ? 'create' : 'createOrReuse';
-      return creation[create](directory, name, { type: 'regular' }, newAttributes(how.attributes));
-    }),
-
-    mkdir: creating((directory, name, { attributes }) =>
-      creation.create(directory, name, { type: 'directory' }, newAttributes(attributes)),
+    create: runner.handler(
+      changeFailure,
+      ({ where, how }, context) =>
+        create(where, context, (directory) => {
+          if (how.mode === 'exclusive') return creation.createExclusive(directory, where.name, how.verifier);
+          const method = how.mode === 'guarded' ? 'create' : 'createOrReuse';
+          return creation[method](directory, where.name, { type: 'regular' }, newAttributes(how.attributes));
+        }),
+      claims.create,
     ),
 
-    symlink: creating((directory, name, { attributes, target }) =>
-      creation.create(directory, name, { type: 'symlink', target }, newAttributes(attributes)),
+    mkdir: runner.handler(
+      changeFailure,
+      ({ where, attributes }, context) =>
+        create(where, context, (directory) =>
+          creation.create(directory, where.name, { type: 'directory' }, newAttributes(attributes)),
+        ),
+      claims.create,
     ),
 
-    mknod: creating((directory, name, { what }) => {
-      access.demandWritable(directory.caller);
-      return creation.create(directory, name, ...specialFile(what));
-    }),
+    symlink: runner.handler(
+      changeFailure,
+      ({ where, attributes, target }, context) =>
+        create(where, context, (directory) =>
+          creation.create(directory, where.name, { type: 'symlink', target }, newAttributes(attributes)),
+        ),
+      claims.create,
+    ),
 
-    remove: removing('file'),
-    rmdir: removing('directory'),
+    mknod: runner.handler(
+      changeFailure,
+      ({ where, what }, context) =>
+        create(where, context, (directory) => {
+          access.demandWritable(directory.caller);
+          return creation.create(directory, where.name, ...specialFile(what));
+        }),
+      claims.create,
+    ),
+
+    remove: runner.handler(changeFailure, (where, context) => remove(where, context, 'file'), claims.remove),
+    rmdir: runner.handler(changeFailure, (where, context) => remove(where, context, 'directory'), claims.remove),
 
     rename: runner.handler(
       renameFailure,
