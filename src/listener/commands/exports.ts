@@ -1,5 +1,6 @@
 /** The commands that change and show what the NFS Server serves. */
 import { resolve } from 'node:path';
+import type { Stuck } from '../../fs/queue.js';
 import type { Machine } from '../../machine/machine.js';
 import type { ExportEntry } from '../../nfs/protocol/index.js';
 import { type ExportRule, ExportsError, exportName, exportRules, formatRule } from '../../nfs/server/exports/rules.js';
@@ -18,6 +19,7 @@ import {
   word,
   yesOrNo,
 } from '../define.js';
+import { count, series, styled } from '../layout.js';
 
 const MAX_ID = 0xfffffffe;
 const SQUASHES = { Root: 'root', None: 'none', All: 'all' } as const;
@@ -33,14 +35,33 @@ function isForSameHosts(a: ExportRule, b: Pick<ExportRule, 'directory' | 'hosts'
   return a.directory === b.directory && a.hosts.toLowerCase() === b.hosts.toLowerCase();
 }
 
+/** One of our own rules, with the file systems under it that are not answering. */
+type ShownRule = ExportRule & { readonly stuck?: readonly Stuck[] };
+
+async function ownExports(machine: Machine): Promise<ShownRule[]> {
+  const server = machine.link<NfsServerApi>('nfs-server');
+  const [rules, allStuck] = await Promise.all([server.exports(), server.stuck()]);
+  return rules.map((rule) => {
+    const stuck = allStuck.filter(({ exports }) => exports.includes(resolve(rule.directory)));
+    return stuck.length > 0 ? { ...rule, stuck } : rule;
+  });
+}
+
+function stuckLine({ name, seconds, waiting, exports }: Stuck): Line {
+  const duration = count(Math.round(seconds), 'second');
+  const effect = `${count(waiting, 'call is', 'calls are')} waiting, for ${series(exports, 'and')}`;
+  return styled('bad', `The file system ${name} is stuck: it has not answered for ${duration}. ${effect}.`);
+}
+
 /** A remote host tells only who may mount. Our own exports have their options too. */
-function showExports(exports: readonly (ExportRule | ExportEntry)[]): Line[] {
+function showExports(exports: readonly (ShownRule | ExportEntry)[]): Line[] {
   if (exports.length === 0) return ['Nothing is exported.'];
   const rows = exports.map((each) => [
     each.directory,
     'groups' in each ? each.groups.join(', ') || '*' : formatRule(each),
   ]);
-  return table(rows, { headings: ['Directory', 'Hosts'] });
+  const stuck = new Set(exports.flatMap((each) => ('stuck' in each && each.stuck) || []));
+  return [...table(rows, { headings: ['Directory', 'Hosts'] }), ...[...stuck].map(stuckLine)];
 }
 
 const exportDirectory = defineCommand({
@@ -70,16 +91,22 @@ const exportDirectory = defineCommand({
     machine.require('nfs-server');
     const options = { as, readOnly, secure, squash: SQUASHES[squash], anonUid: anonymousUid, anonGid: anonymousGid };
     const added = exportRules(directory, { allow: allow.flat(), ...options });
-    await machine.setExports((old) => [...old.filter((a) => !added.some((b) => isForSameHosts(a, b))), ...added]);
+    await machine.setExportsOf(resolve(directory), (old) => [
+      ...old.filter((a) => !added.some((b) => isForSameHosts(a, b))),
+      ...added,
+    ]);
     return added;
   },
   show: (added) => added.map((rule) => `Exported ${rule.directory} to ${formatRule(rule)}.`),
 });
 
-function rulesToWithdraw(rules: readonly ExportRule[], directory: string, named: string[]): ExportRule[] {
-  const its = rules.filter((rule) => rule.directory === directory);
-  const alias = rules.find((rule) => exportName(rule) === directory);
-  if (its.length === 0 && alias) return rulesToWithdraw(rules, alias.directory, named);
+/** The directory that is exported under this path, or else under this name. */
+function directoryFor(path: string, { exports }: Machine): string {
+  const rule = exports.find(({ directory }) => directory === path) ?? exports.find((each) => exportName(each) === path);
+  return rule?.directory ?? path;
+}
+
+function rulesToWithdraw(its: readonly ExportRule[], directory: string, named: string[]): ExportRule[] {
   if (its.length === 0) throw new ExportsError(`${directory} is not exported. Show Exports lists what is.`);
   const stray = named.find((hosts) => !its.some((rule) => isForSameHosts(rule, { directory, hosts })));
   if (stray !== undefined) {
@@ -100,8 +127,9 @@ const unexportDirectory = defineCommand({
   async run({ directory, hosts }, { machine }) {
     machine.require('nfs-server');
     let withdrawn: ExportRule[] = [];
-    await machine.setExports((old) => {
-      withdrawn = rulesToWithdraw(old, resolve(localPath(directory)), hosts.flat());
+    const path = directoryFor(resolve(localPath(directory)), machine);
+    await machine.setExportsOf(path, (old) => {
+      withdrawn = rulesToWithdraw(old, path, hosts.flat());
       return old.filter((rule) => !withdrawn.includes(rule));
     });
     return withdrawn;
@@ -112,12 +140,11 @@ const unexportDirectory = defineCommand({
 const showExportsCommand = defineCommand({
   name: 'Show Exports',
   summary: 'Lists what this node or another host exports.',
+  description: 'For this node, it also names any file system that has stopped answering.',
   examples: ['Show Exports', 'Show Exports eniac'],
   positional: { host: { type: host, optional: true, help: 'The host to ask. Unless given, this node.' } },
-  async run({ host }, { machine, signal }): Promise<readonly (ExportRule | ExportEntry)[]> {
-    return host === undefined
-      ? machine.link<NfsServerApi>('nfs-server').exports()
-      : machine.files.exports(host, { signal });
+  async run({ host }, { machine, signal }): Promise<readonly (ShownRule | ExportEntry)[]> {
+    return host === undefined ? ownExports(machine) : machine.files.exports(host, { signal });
   },
   show: showExports,
 });

@@ -61,3 +61,21 @@ test('a node without the NFS Server says how to load it, and can still ask anoth
   }
   expect((await client.command('Show Exports peer')).text).toContain(`${directory}  127.0.0.1, 192.0.2.7`);
 });
+
+test('a directory exported under another name is mounted and withdrawn by that name alone', async () => {
+  const directory = scratchFolder();
+  await expect(node.command(`Export Directory ${directory} :As lisp`)).rejects.toThrow(/absolute path, not "lisp"/);
+  expect(await text(`Export Directory ${directory} :As /lisp`)).toContain('as=/lisp');
+  const root = await nfs.mount('/lisp');
+  expect(await nfs.statusOf(root)).toBe('OK');
+  await expect(nfs.mount(directory)).rejects.toThrow();
+  await node.command('Unexport Directory /lisp');
+  expect(await nfs.statusOf(root)).toBe('STALE');
+});
+
+test('a name that does not resolve does not keep the other hosts out', async () => {
+  const directory = scratchFolder();
+  await node.command(`Export Directory ${directory} :Allow @no-such-netgroup, 127.0.0.1`);
+  expect(await nfs.statusOf(await nfs.mount(directory))).toBe('OK');
+  await node.command(`Unexport Directory ${directory}`);
+});
