@@ -41,6 +41,7 @@ export interface MachineEvents {
 
 interface ExportsApi {
   setExports(rules: readonly ExportRule[], options: { lenient: boolean }): void;
+  setExportsOf(directory: string, rules: readonly ExportRule[]): void;
 }
 
 export class Machine {
@@ -223,6 +224,15 @@ export class Machine {
     );
   }
 
+  /** As `setExports`, for the rules of one directory. The other exports are not examined again. */
+  setExportsOf(directory: string, change: (old: readonly ExportRule[]) => readonly ExportRule[]): Promise<void> {
+    return this.loader.serial.run(async () => {
+      const others = this.#exports.filter((rule) => rule.directory !== directory);
+      const its = change(this.#exports.filter((rule) => rule.directory === directory));
+      await this.#applyExports([...others, ...its], directory);
+    });
+  }
+
   /** Connects the node's own Ethernet, or disconnects it. Putting the exports in force again moves the host's sockets. */
   async setEthernet(ethernet: EthernetSettings | undefined): Promise<void> {
     await this.setExports((rules) => this.network.setEthernet(ethernet).then(() => rules));
@@ -302,9 +312,9 @@ export class Machine {
     return this.#fixedAddress ?? (this.services.servesOtherHosts || namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
   }
 
-  async #applyExports(own: readonly ExportRule[]): Promise<void> {
+  async #applyExports(own: readonly ExportRule[], onlyOf?: string): Promise<void> {
     const rules = [...own, ...this.services.addedExports];
-    await this.#sendExports(rules, false);
+    await this.#sendExports(rules, false, onlyOf);
     try {
       await this.ports.moveTo(this.#addressFor(rules));
       await this.services.exportsChanged(rules, this.#addressFor(rules));
@@ -316,9 +326,12 @@ export class Machine {
     this.#exports = own;
   }
 
-  async #sendExports(rules: readonly ExportRule[], lenient: boolean): Promise<void> {
-    if (this.#started.has('nfs-server'))
-      await this.#switchboard.link<ExportsApi>('nfs-server').setExports(rules, { lenient });
+  async #sendExports(rules: readonly ExportRule[], lenient: boolean, onlyOf?: string): Promise<void> {
+    if (!this.#started.has('nfs-server')) return;
+    const server = this.#switchboard.link<ExportsApi>('nfs-server');
+    if (onlyOf === undefined) return server.setExports(rules, { lenient });
+    const its = rules.filter(({ directory }) => directory === onlyOf);
+    return server.setExportsOf(onlyOf, its);
   }
 
   async #start(id: WorkerId): Promise<void> {

@@ -8,7 +8,7 @@ import { constants, open } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Packr } from 'msgpackr';
 import { writeFileAtomically } from '../base/atomic-file.js';
-import { bytesToText, textToBytes } from '../base/bytes.js';
+import { bytesToText, hostPath, textToBytes } from '../base/bytes.js';
 import { errorMessage, LispmError } from '../base/errors.js';
 import { packageFile } from '../base/package.js';
 import { readLimitedFile } from '../base/text.js';
@@ -89,13 +89,27 @@ export function encodeWorld({
     namespace,
     variables: Object.fromEntries(Object.entries(variables).sort()),
     // MessagePack text is UTF-8, and a directory's name need not be.
-    exports: exports.map((rule) => ({ ...defined(rule), directory: textToBytes(rule.directory) })),
+    exports: exports.map((rule) => ({
+      ...defined(rule),
+      ...otherPaths(rule, hostPath),
+      directory: textToBytes(rule.directory),
+    })),
     site: defined(site),
     ...defined({ address, ethernet }),
   };
   const contents = Buffer.from(packr.pack(stored));
   return Buffer.from(packr.pack({ format: FORMAT, version: WORLD_VERSION, sha256: checksum(contents), contents }));
 }
+
+/** A rule's further paths, which are stored as bytes where they are not UTF-8. */
+function otherPaths<Path>(
+  { as, mountPoint }: { as?: Path; mountPoint?: Path },
+  convert: (path: Path) => unknown,
+): object {
+  return defined({ as: as && convert(as), mountPoint: mountPoint && convert(mountPoint) });
+}
+
+const asText = (path: string | Uint8Array): string => (typeof path === 'string' ? path : bytesToText(path));
 
 function defined(object: object): Record<string, unknown> {
   return Object.fromEntries(Object.entries(object).filter(([, value]) => value !== undefined));
@@ -151,7 +165,9 @@ function checkWorld({ machine, systems, namespace, variables, exports, site, add
     systems: loadingPlan(systems, new Set(), false).map(({ name }) => name),
     namespace,
     variables: new Variables(variables).values,
-    exports: exports.map((rule) => checkRule({ ...rule, directory: bytesToText(rule.directory) })),
+    exports: exports.map((rule) =>
+      checkRule({ ...rule, ...otherPaths(rule, asText), directory: bytesToText(rule.directory) }),
+    ),
     site: defined({ nisDomain, nisSource, time: site.time === true || undefined, netboot, ethers, bootparams }),
     ...defined({ address, ethernet: ethernet && checkEthernet(ethernet) }),
   };

@@ -26,5 +26,6 @@ export const SUBCOMMANDS: Readonly<Record<string, SubcommandRow>> = {
   status: { summary: 'Show what a running node is doing', load: () => import('./status.js') },
   attach: { summary: "Open a running node's Listener", load: () => import('./attach.js') },
   stop: { summary: 'Halt a running node', load: () => import('./stop.js') },
+  unpack: { summary: 'Unpack a tar archive with its owners and devices', load: () => import('./unpack.js') },
   exports: { summary: 'Show who would get what from an exports file', load: () => import('./exports.js') },
 };
