@@ -5,13 +5,15 @@ import { Queues } from '#src/fs/queue.js';
 import { StateFolder } from '#src/fs/state/folder.js';
 import { contextFor } from '#src/nfs/server/file-systems.js';
 
+const TASKS = { ...tasks };
+
 /** A second context on one state folder is a restart, once `flush` of the first has settled. */
 export function fileSystemContext(stateDirectory, { name = '/test', opener } = {}) {
   const logged = [];
   const log = (entry) => logged.push(entry);
   const state = new StateFolder(stateDirectory, log);
   const queues = new Queues(log);
-  const options = { state, queues, log, opener, run: async (task, argument) => tasks[task](argument) };
+  const options = { state, queues, log, opener, run: async (task, argument) => TASKS[task](argument) };
   const host = new Host(options);
   return {
     ...contextFor(host, options, name, 1),
