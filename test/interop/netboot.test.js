@@ -9,9 +9,10 @@ import { describeWith, hostForTest, LISPM, startCapture, startHost, testWith } f
 const MACHINE = ['--mac', '52:54:00:12:34:56', '--ip', '192.0.2.3', '--name', 'guest'];
 const CLIENTS = ['uboot', 'tshark', 'bootpc', 'tftp-hpa', 'packit', 'rpcgen', 'libnfs-utils'];
 const PXE = ['qemu-system-x86', 'ipxe-qemu', 'pxelinux', 'syslinux-common', 'klibc-utils', 'busybox-static', 'kmod'];
+const ADD_TAP = 'ip tuntap add tap0 mode tap; ip link set tap0 master lan up';
 
 async function startNetboot(host, args, options) {
-  await host.sh('ip tuntap add tap0 mode tap; ip link set tap0 master lan up');
+  await host.sh(ADD_TAP);
   const server = host.start([...LISPM, 'netboot', ...args, ...MACHINE], options);
   await server.waitFor(/Control-C stops it/);
   return server;
@@ -44,7 +45,17 @@ describeWith(CLIENTS, 'lispm netboot', () => {
     writeFileSync(file, randomBytes(300_001));
     writeFileSync(`${root}/kernel`, randomBytes(70_001));
     writeFileSync(`${host.folder}/swap`, Buffer.alloc(8192));
-    server = await startNetboot(host, ['tftp', '--file', 'loader', '--root', 'root']);
+    server = await startNetboot(host, [
+      'tftp',
+      '--file',
+      'tftp/loader',
+      '--root',
+      'root',
+      '--swap',
+      'swap',
+      '--router',
+      '192.0.2.254',
+    ]);
     capture = await startCapture(host, 'ip or rarp');
     return () => host.close();
   });
@@ -69,7 +80,7 @@ describeWith(CLIENTS, 'lispm netboot', () => {
   test('bootpc and tftp-hpa boot by plain BOOTP and TFTP', async () => {
     const answer = await host.sh(['bootp-client', file]);
     expect(answer).toContain("NETMASK='255.255.255.0'");
-    expect(answer).toContain('delivered');
+    expect(answer).toContain("GATEWAYS='192.0.2.254'");
   });
 
   test("packit's RARP request is answered", async () => {
@@ -77,9 +88,10 @@ describeWith(CLIENTS, 'lispm netboot', () => {
   });
 
   test('libtirpc gets WHOAMI by broadcast and direct CALLIT, and GETFILE', async () => {
-    expect((await host.sh(['bootparam-client', root, 'dump'])).trim().split('\n')).toEqual([
-      'from=192.0.2.1 name=guest domain= router=0.0.0.0',
+    expect((await host.sh(['bootparam-client', root, 'swap', 'dump'])).trim().split('\n')).toEqual([
+      'from=192.0.2.1 name=guest domain= router=192.0.2.254',
       `root=lab1:${root} at 192.0.2.1`,
+      `swap=lab1:${host.folder}/swap at 192.0.2.1`,
       'dump=: at 0.0.0.0',
     ]);
   });
@@ -94,6 +106,24 @@ describeWith(CLIENTS, 'lispm netboot', () => {
   test('tshark finds no malformed packet in all that', () =>
     expectWellFormed(capture, 'dhcp', 'tftp', 'arp', 'portmap', 'bootparams', 'mount', 'nfs'));
 });
+
+testWith(
+  CLIENTS,
+  "a site's own ethers, bootparams and hosts files boot a machine, and Show Boots follows",
+  async () => {
+    const host = await hostForTest();
+    const root = host.directory('root');
+    writeFileSync(`${host.folder}/ethers`, '52:54:0:12:34:56 guest\r\n');
+    writeFileSync(`${host.folder}/bootparams`, `guest \\\r\n  root=lab1:${root}\r\n`);
+    await host.sh(`${ADD_TAP}; echo 192.0.2.3 guest >> /etc/hosts`);
+    await host.serve(['--netboot', host.directory(), '--ethers', 'ethers', '--bootparams', 'bootparams']);
+    await host.sh(['rarp-client']);
+    await host.sh(['bootparam-client', root]);
+    expect(await host.sh([...LISPM, 'attach', '-c', 'Show Boots'])).toMatch(
+      RegExp(`guest .*\n  Last: .* asked bootparams for its root.*\n  Next: mount its root, ${root}\n`),
+    );
+  },
+);
 
 testWith(
   ['host', 'tap', 'tshark', ...PXE],

@@ -1,9 +1,11 @@
 /** A Boot Server that is loaded: its plan, the exports that follow from it, and its machines' stories. */
 import { addressNumber } from '../../base/address.js';
+import type { LogEntry } from '../../base/log.js';
 import { type Link, unlessDead } from '../../bus/links.js';
 import { addressOnCable } from '../../ip/ethernet/settings.js';
 import { localAddresses } from '../../ip/sockets/local-addresses.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
+import type { NfsServerApi } from '../../nfs/server/system.js';
 import { type Advice, adviceFor } from '../../site/boot/advice.js';
 import { bootparamsServer } from '../../site/boot/bootparams.js';
 import { BootHosts, type BootPlan, mainAddress } from '../../site/boot/hosts.js';
@@ -111,6 +113,13 @@ export class BootServer {
   async stop(): Promise<void> {
     await this.#stopBootparams?.();
     if (this.#context.isRunning('ip-tcp')) await this.#responders.serveBoot(undefined).catch(unlessDead);
+  }
+
+  observe(entry: LogEntry): void {
+    this.journal.observe(entry);
+    if (entry.event !== 'mount' || !entry.fields?.suppressed) return;
+    const mounts = this.#context.link<NfsServerApi>('nfs-server').mounts();
+    mounts.then((list) => this.journal.catchUp(list)).catch(() => undefined);
   }
 
   async report(): Promise<BootReport> {

@@ -17,7 +17,7 @@ export class BootService implements Service {
   constructor(context: ServiceContext) {
     this.#context = context;
     context.offer({ bootStep: (step: BootStep) => this.#server?.journal.record(step) });
-    context.onLog((entry) => this.#server?.journal.observe(entry));
+    context.onLog((entry) => this.#server?.observe(entry));
   }
 
   get addedExports(): readonly ExportRule[] {

@@ -20,15 +20,15 @@ interface Story {
   last?: BootStep & { readonly time: number };
   /** The last step that took the boot forward. */
   reached?: StepKind;
-  /** When it was last sent a file, unless it has mounted its root since. */
-  loadedAt?: number | undefined;
+  /** When it was last sent a file. */
+  loadedAt?: number;
 }
 
 /** A boot by PXELINUX is some 25 lines in a few seconds. */
 const ENTRIES_A_WINDOW = 100;
 /** A machine that waits repeats its question. The same line is logged again only after this long. */
 const REPEAT_MS = 10_000;
-/** A machine that asks for its address within this time of being sent a file is taken to be running that file. */
+/** A machine that asks for its address within this time of being sent a file is probably a loader or a kernel, asking again. */
 const LOADER_MS = 120_000;
 
 export class BootJournal {
@@ -75,7 +75,6 @@ export class BootJournal {
     story.last = step;
     if (step.kind !== 'note' && step.kind !== 'fault') story.reached = step.kind;
     if (step.kind === 'file') story.loadedAt = step.time;
-    if (step.kind === 'root') story.loadedAt = undefined;
     const fields = { host: step.host, name: host.name, protocol: step.protocol, step: step.kind };
     story.log({ level, event: 'boot', message: `${printable(host.name)} ${step.text}`, fields });
   }
@@ -84,11 +83,24 @@ export class BootJournal {
   observe({ event, message, fields }: LogEntry): void {
     const host = event === 'mount' || event === 'refusal' ? this.#hostAt(String(fields?.host)) : undefined;
     if (!host) return;
-    const mount = { host: mainAddress(host), protocol: 'mount' } as const;
-    if (event === 'refusal') return void this.record({ ...mount, kind: 'fault', text: `met a refusal: ${message}` });
-    const path = String(fields?.path ?? fields?.export);
+    if (event === 'mount') this.#mounted(host, String(fields?.path ?? fields?.export));
+    else this.record({ host: mainAddress(host), protocol: 'mount', kind: 'fault', text: `met a refusal: ${message}` });
+  }
+
+  /** When many machines mount at once, the log leaves some out. They are found in the NFS Server's list of mounts. */
+  catchUp(mounts: readonly { readonly host: string; readonly directory: string }[]): void {
+    for (const { host: address, directory } of mounts) {
+      const host = this.#hostAt(address);
+      if (!host) continue;
+      const reached = this.#stories.get(mainAddress(host))?.reached;
+      const isRecorded = reached === 'swap' || (reached === 'root' && directory === localPath(host, 'root'));
+      if (!isRecorded) this.#mounted(host, directory);
+    }
+  }
+
+  #mounted(host: BootHost, path: string): void {
     const kind = (['root', 'swap'] as const).find((key) => localPath(host, key) === path);
-    if (kind) this.record({ ...mount, kind, text: `mounted its ${kind}, ${path}` });
+    if (kind) this.record({ host: mainAddress(host), protocol: 'mount', kind, text: `mounted its ${kind}, ${path}` });
   }
 
   #hostAt(address: string): BootHost | undefined {
@@ -106,7 +118,10 @@ function nextStep(host: BootHost, { reached, loadedAt, last }: Partial<Story> = 
       return host.hardware.length > 0 ? 'ask for its address, by RARP, BOOTP or DHCP' : 'ask bootparams for its name';
     case 'address': {
       const isLoaded = loadedAt !== undefined && (last?.time ?? 0) - loadedAt < LOADER_MS;
-      return isLoaded ? (mountRoot ?? nothing) : `fetch ${host.file ?? 'its boot file'} by TFTP`;
+      const fetch = `fetch ${host.file ?? 'its boot file'} by TFTP`;
+      return isLoaded
+        ? `${mountRoot ?? 'go on from the file that it was sent'}; or, if it has restarted, ${fetch}`
+        : fetch;
     }
     case 'request':
       return 'take the whole of the file that it asked for';

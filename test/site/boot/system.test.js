@@ -188,7 +188,8 @@ describe("a machine's story", () => {
       [() => story.step('address'), 'fetch netboot by TFTP'],
       [() => story.step('fault'), 'fetch netboot by TFTP'],
       [() => story.step('file'), 'run it, then mount its root, /root/'],
-      [() => story.step('address'), 'mount its root, /root/'],
+      [() => story.step('address'), 'mount its root, /root/; or, if it has restarted, fetch netboot by TFTP'],
+      [() => story.step('parameter'), 'mount its root, /root/'],
       [() => mount('/elsewhere'), 'mount its root, /root/'],
       [() => mount('/root'), 'run from its root, and mount its swap, /swap'],
       [() => mount('/swap'), 'nothing more from the Boot Server'],
@@ -197,6 +198,16 @@ describe("a machine's story", () => {
       expect(story.progress[0].next).toBe(next);
     }
     expect(story.progress[0].last).toMatchObject({ step: 'mounted its swap, /swap', isFault: false });
+  });
+
+  test('gains, once, a mount that a flooded log left out', async () => {
+    const story = await journal();
+    const mounts = ['/root', '/swap'].map((directory) => ({ host: '192.0.2.3', directory }));
+    for (const _ of [1, 2]) story.catchUp([{ host: '192.0.2.9', directory: '/root' }, ...mounts]);
+    expect(story.log.map(({ message }) => message)).toEqual([
+      'sun3 mounted its root, /root',
+      'sun3 mounted its swap, /swap',
+    ]);
   });
 
   test('has a repeated step once, a refusal as a fault, and no escape codes', async () => {
