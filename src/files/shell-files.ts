@@ -184,6 +184,7 @@ export class ShellFiles {
       ...{ archive, force, update, dryRun, resume, recursive },
       directoryMode: 0o777 & ~this.#umask,
       umask: this.#umask,
+      replacesAnyType: true,
       preserveDates: preserve,
       preserveOwner: preserve,
       dereference: options.dereference ?? !recursive,

@@ -50,6 +50,18 @@ test('isomorphic-git makes the same repository on it as on node:fs', async () =>
   expect(ours['read.lisp']).toBe('(read)');
 });
 
+test('exportFileSystem serves it again', async () => {
+  plant(disk, { 'd/old': 'old', link: '-> d/old' });
+  const relay = await bootNode({ systems: ['NFS Server'] });
+  await relay.exportFileSystem('/relay', rooted, { rootSquash: false });
+  const far = node.files.at(urlOf(relay, '/relay'));
+  expect(await far.readFile('link', 'utf8')).toBe('old');
+  await far.writeFile('d/new', 'new');
+  await far.rename('d/old', 'moved');
+  expect(await far.readdir('/')).toEqual(['d', 'link', 'moved']);
+  expect(survey(disk)).toEqual({ 'd/new': 'new', link: '-> d/old', moved: 'old' });
+});
+
 test('no path and no link leads out of its directory', async () => {
   plant(disk, {
     secret: 'outside',
@@ -83,8 +95,11 @@ test('cp has the defaults and the codes of fs.cp', async () => {
   await expect(rooted.cp('d', 'e')).rejects.toMatchObject({ code: 'ERR_FS_EISDIR' });
   await expect(rooted.cp('d', 'l/e', { recursive: true })).rejects.toMatchObject({ code: 'ERR_FS_CP_EINVAL' });
   await rooted.cp('d', 'x/y', { recursive: true });
+  await expect(rooted.cp('l', 'd/f')).rejects.toMatchObject({ code: 'ERR_FS_CP_EEXIST' });
+  await expect(rooted.cp('d/f', 'x')).rejects.toMatchObject({ code: 'ERR_FS_CP_NON_DIR_TO_DIR' });
   await rooted.cp('l', 'm');
-  expect(survey(disk)).toEqual({ 'd/f': 'f', l: '-> d', m: '-> d', 'x/y/f': 'f' });
+  await rooted.cp('d/f', 'l');
+  expect(survey(disk)).toEqual({ 'd/f': 'f', l: 'f', m: '-> d', 'x/y/f': 'f' });
 });
 
 test('its functions work alone, take a Buffer, and give handles that dispose of themselves', async () => {

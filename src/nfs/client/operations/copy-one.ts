@@ -1,6 +1,7 @@
 /** Copying one file of any type but a directory, into a directory that is ready for it. */
 import { formatPathname, type Pathname, splitNumber } from '../../../pathname/index.js';
 import type { Task } from '../paths/task.js';
+import type { Entry } from '../paths/walker.js';
 import { withChannel } from '../volume/contents.js';
 import { copyContents } from '../volume/copy-contents.js';
 import {
@@ -150,15 +151,15 @@ export class FileCopier {
     return removingOnFailure(slot, () => install({ ...slot, item: first }, target));
   }
 
-  /** A link or a special file takes the place of an ordinary one only under the rules of UNIX. */
-  async #findReplaced({ pathname, item, target }: FileToCopy) {
+  /** Throws what would keep a link or a special file from taking the target's name. */
+  async #findReplaced({ pathname, item, target }: FileToCopy): Promise<Entry> {
     const task = this.#task;
     const entry = await task.locate(target, false);
     const old = entry.item;
     if (!old) return entry;
     if (this.#options.ifExists) throw refusal('EEXIST');
     this.#checkNoSource(old);
-    if (task.backups === 'genera' && old.attributes.type !== item.attributes.type) throw refusal('EEXIST');
+    if (!this.#options.replacesAnyType && old.attributes.type !== item.attributes.type) throw refusal('EEXIST');
     if (isDirectory(old)) throw refusal('EISDIR');
     if (item.attributes.type === 'symlink' && isAlias(await behindLink(task, pathname), old)) throw sameFile();
     return entry;

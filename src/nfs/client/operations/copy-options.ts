@@ -23,6 +23,10 @@ export interface CopyOptions {
   readonly ifExists?: 'skip' | 'fail' | undefined;
   /** Replaces even a file that the user may not write. */
   readonly force?: boolean | undefined;
+  /** Lets a link or a special file take the place of a file of another type. */
+  readonly replacesAnyType?: boolean | undefined;
+  /** A symbolic link that is named as the target is replaced, and not written through. */
+  readonly replacesLink?: boolean | undefined;
   /** Skips a file whose target has the same size and time. It preserves dates, or no later copy could skip one. */
   readonly update?: boolean | undefined;
   readonly dryRun?: boolean | undefined;

@@ -88,14 +88,13 @@ async function checkTreeTarget(task: Task, source: Item, to: Pathname, options: 
 }
 
 function planOne(pair: Pair, options: CopyOptions): CopyPlan {
-  const isCopiable = canCopy(pair.item, options);
-  if (!isCopiable) {
+  if (!canCopy(pair.item, options)) {
     const cause = `it is not an ordinary file (its type is ${pair.item.attributes.type})`;
     throw explained(refusal('EINVAL', cause), 'copy', pair.pathname, pair.target);
   }
   const base = { ...pair.target, file: '' };
   const mayCreateBase = options.createDirectories ?? false;
-  return { base, mayCreateBase, pairs: [{ ...pair, follow: true }], skipped: [], problems: [] };
+  return { base, mayCreateBase, pairs: [{ ...pair, follow: !options.replacesLink }], skipped: [], problems: [] };
 }
 
 async function planNamed(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyPlan> {

@@ -43,11 +43,12 @@ async function moveByCopying(task: Task, from: Pathname, to: Pathname, noClobber
     archive: true,
     dereference: false,
     force: true,
+    replacesAnyType: true,
+    replacesLink: true,
     durable: true,
     ifExists: noClobber ? 'skip' : undefined,
   };
-  const planned = await planExactly(task, from, to, options);
-  const plan = { ...planned, pairs: planned.pairs.map((pair) => ({ ...pair, follow: false })) };
+  const plan = await planExactly(task, from, to, options);
   const { report, batch } = await runCopy(task, plan, options);
   const uncopied = plan.skipped.map(
     (file) => explained(refusal('ENOTSUP', 'its type is unknown'), 'move', file) as FileError,

@@ -11,7 +11,7 @@ import { createFile, list, lookUp, type Named, type Slot } from '../volume/direc
 import { FileError } from '../volume/errors.js';
 import { removeQuietly, UNINTERRUPTED } from '../volume/free-name.js';
 import { localVolume } from '../volume/local-volume.js';
-import { bytesAt, writeExtent } from '../volume/transfer.js';
+import { bytesAt } from '../volume/transfer.js';
 import type { Item, Request } from '../volume/volume.js';
 
 const FORMAT_VERSION = 1;
@@ -42,8 +42,9 @@ export class Checkpoint {
       this.#mayExist = true;
       this.#item ??= await createFile(this.#slot, 0o600, UNINTERRUPTED);
       const channel = await this.#item.volume.open(this.#item, 'scratch', request);
-      const extent = { position: 0, count: bytes.length };
-      await writeExtent(channel, bytesAt(0, bytes), extent, request).finally(() => channel.close());
+      // It is not committed: an older checkpoint, or none, only means that more is copied again.
+      const span = { position: 0, count: bytes.length, stable: false };
+      await channel.write(bytesAt(0, bytes), span, request).finally(() => channel.close());
       this.done = done;
     } catch (error) {
       if (!(error instanceof FileError)) throw error;

@@ -52,7 +52,8 @@ export function renameFile(
       if (options.allowsSameFile) return report;
       throw sameFile();
     }
-    if (old && file.item.attributes.type === 'symlink' && isAlias(await behindLink(task, from), old)) throw sameFile();
+    const isLinkOverFile = old && !isDirectory(old) && file.item.attributes.type === 'symlink';
+    if (isLinkOverFile && isAlias(await behindLink(task, from), old)) throw sameFile();
     if (entry.parent && isSameServer(file.parent, entry.parent) && from.host === to.host) {
       if (isDirectory(file.item) && isBelow(entry.realPath, file.realPath))
         throw refusal('EINVAL', 'a directory cannot go into itself');

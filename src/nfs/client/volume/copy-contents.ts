@@ -8,7 +8,8 @@ import type { Attributes, Channel, Request, Verifier } from './volume.js';
 const HOLE_BYTES = 4096;
 const ZEROS = Buffer.alloc(HOLE_BYTES);
 /** Each piece in flight has a buffer of its own, in which its holes are looked for. */
-const SPARSE_PIECE_BYTES = 256 << 10;
+const SPARSE_PIECE_BYTES = 1 << 20;
+const SPARSE_PIECES_IN_FLIGHT = 8;
 
 export interface ContentsCopy extends WriteWatcher {
   readonly source: Channel;
@@ -49,8 +50,10 @@ function withoutZeros(target: Channel): Sink {
   const spare: Buffer[] = [];
   return {
     writeSize: Math.min(target.writeSize, SPARSE_PIECE_BYTES),
+    lanes: SPARSE_PIECES_IN_FLIGHT,
     commit: (request) => target.commit(request),
     async write(source, span, request) {
+      if (source.isHole?.(span.position, span.count)) return [];
       const buffer = spare.pop() ?? Buffer.allocUnsafeSlow(this.writeSize);
       const bytes = buffer.subarray(0, span.count);
       await readAll(source, span, bytes, request);

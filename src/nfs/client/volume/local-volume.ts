@@ -1,77 +1,15 @@
 /** This machine's own file system, as `local:`. A handle is a path. */
 import * as fs from 'node:fs';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { promisify } from 'node:util';
 import { bytesToText, hostPath, textToBytes } from '../../../base/bytes.js';
 import { errorCode } from '../../../base/errors.js';
-import { utimesSeconds } from '../../../base/file-time.js';
 import { libc } from '../../../base/libc.js';
 import { LOCAL_HOST } from '../../../pathname/index.js';
-import { TYPE_BITS, typeOfMode } from '../../protocol/index.js';
-import { packDevice, unpackDevice } from './device-number.js';
+import { TYPE_BITS } from '../../protocol/index.js';
+import { packDevice } from './device-number.js';
 import { ignoring, localRefusal, refusal } from './errors.js';
-import { readAll } from './transfer.js';
-import {
-  type Access,
-  type Attributes,
-  type Changes,
-  type Channel,
-  type Destination,
-  type Found,
-  PERMISSION_BITS,
-  type Place,
-  type Request,
-  type Source,
-  type Span,
-  type SpecialFile,
-  type Verifier,
-  type Volume,
-} from './volume.js';
-
-const CHUNK_BYTES = 1 << 20;
-const LONGEST_TURN_MS = 20;
-const UNCHANGED_ID = -1;
-
-const fdatasync = promisify(fs.fdatasync);
-
-let turnStarted = 0;
-
-function system<T>(call: () => T): T {
-  try {
-    return call();
-  } catch (error) {
-    throw localRefusal(error);
-  }
-}
-
-/** System calls are made in this thread, which is the fastest way. A long run of them must let messages in. */
-async function inTurn<T>(request: Request, call: () => T): Promise<T> {
-  if (performance.now() - turnStarted > LONGEST_TURN_MS) {
-    await nextTurn();
-    turnStarted = performance.now();
-  }
-  request.signal?.throwIfAborted();
-  return system(call);
-}
-
-function attributesOf(stats: fs.Stats): Attributes {
-  const { mode, nlink, uid, gid, size, atimeMs, mtimeMs, ctimeMs } = stats;
-  return {
-    type: typeOfMode(mode),
-    mode: mode & PERMISSION_BITS,
-    nlink,
-    uid,
-    gid,
-    size,
-    used: stats.blocks * 512,
-    fileid: stats.ino,
-    fsid: stats.dev,
-    rdev: stats.rdev === 0 ? undefined : unpackDevice(stats.rdev),
-    atimeMs,
-    mtimeMs,
-    ctimeMs,
-  };
-}
+import { attributesOf, change, inTurn, type Setters } from './local-calls.js';
+import { LocalChannel } from './local-channel.js';
+import type { Found, Place, Request, SpecialFile, Volume } from './volume.js';
 
 function handleOf({ directory, name }: Place<string>): string {
   return directory === '/' ? `/${name}` : `${directory}/${name}`;
@@ -86,30 +24,6 @@ function find(place: Place<string>): Found<string> | undefined {
   return stats && { handle: handleOf(place), attributes: attributesOf(stats) };
 }
 
-function timeToSet(milliseconds: number): number | Date {
-  // A negative number would be taken for now.
-  if (milliseconds < 0) return new Date(milliseconds);
-  const microseconds = Math.round(milliseconds * 1000);
-  return utimesSeconds(Math.floor(microseconds / 1e6), microseconds % 1e6);
-}
-
-/** The system calls that change attributes, bound to a path or to a descriptor. */
-interface Setters {
-  stat(): fs.Stats;
-  truncate(size: number): void;
-  chown(uid: number, gid: number): void;
-  chmod(mode: number): void;
-  utimes(atime: number | Date, mtime: number | Date): void;
-}
-
-function change(file: Setters, { mode, uid, gid, size, atimeMs, mtimeMs }: Changes): void {
-  if (size !== undefined) file.truncate(size);
-  if ((uid ?? gid) !== undefined) file.chown(uid ?? UNCHANGED_ID, gid ?? UNCHANGED_ID);
-  if (mode !== undefined) file.chmod(mode);
-  if ((atimeMs ?? mtimeMs) === undefined) return;
-  file.utimes(timeToSet(atimeMs ?? file.stat().atimeMs), timeToSet(mtimeMs ?? file.stat().mtimeMs));
-}
-
 function byPath(path: string | Buffer): Setters {
   return {
     stat: () => fs.lstatSync(path),
@@ -117,16 +31,6 @@ function byPath(path: string | Buffer): Setters {
     chown: (uid, gid) => fs.lchownSync(path, uid, gid),
     chmod: (mode) => fs.chmodSync(path, mode),
     utimes: (atime, mtime) => fs.lutimesSync(path, atime, mtime),
-  };
-}
-
-function byDescriptor(descriptor: number): Setters {
-  return {
-    stat: () => fs.fstatSync(descriptor),
-    truncate: (size) => fs.ftruncateSync(descriptor, size),
-    chown: (uid, gid) => fs.fchownSync(descriptor, uid, gid),
-    chmod: (mode) => fs.fchmodSync(descriptor, mode),
-    utimes: (atime, mtime) => fs.futimesSync(descriptor, atime, mtime),
   };
 }
 
@@ -197,77 +101,3 @@ export const localVolume: Volume<string> = {
       return { ...bytes, totalFiles: files, freeFiles: ffree };
     }),
 };
-
-function openDescriptor(path: string | Buffer, access: Access): number {
-  // Without O_NONBLOCK, a FIFO put in the file's place would stop the thread.
-  const { O_RDONLY, O_WRONLY, O_RDWR, O_NONBLOCK } = fs.constants;
-  try {
-    return fs.openSync(path, (access === 'read' ? O_RDONLY : O_RDWR) | O_NONBLOCK);
-  } catch (error) {
-    if (access === 'read' || errorCode(error) !== 'EACCES') throw error;
-    return fs.openSync(path, O_WRONLY | O_NONBLOCK);
-  }
-}
-
-/** One buffer serves every read that is handed on, since none is held across an await. */
-let passingBuffer: Buffer | undefined;
-
-class LocalChannel implements Channel {
-  readonly readSize = CHUNK_BYTES;
-  readonly writeSize = CHUNK_BYTES;
-  readonly #descriptor: number;
-  readonly #needsCommit: boolean;
-
-  constructor(path: string | Buffer, access: Access) {
-    this.#descriptor = openDescriptor(path, access);
-    this.#needsCommit = access === 'write';
-  }
-
-  async read(position: number, count: number, destination: Destination, request: Request): Promise<number> {
-    await inTurn(request, () => undefined);
-    if (typeof destination !== 'function') return this.#fill(destination, position, count);
-    passingBuffer ??= Buffer.allocUnsafeSlow(CHUNK_BYTES);
-    const length = this.#fill(passingBuffer, position, count);
-    destination(passingBuffer.subarray(0, length), position);
-    return length;
-  }
-
-  #fill(buffer: Uint8Array, position: number, count: number): number {
-    let done = 0;
-    for (let length = 1; done < count && length > 0; done += length) {
-      length = system(() => fs.readSync(this.#descriptor, buffer, done, count - done, position + done));
-    }
-    return done;
-  }
-
-  async write(source: Source, span: Span, request: Request): Promise<Verifier[]> {
-    const put = (data: Uint8Array, position: number): void => {
-      for (let done = 0; done < data.length; ) {
-        done += system(() => fs.writeSync(this.#descriptor, data, done, data.length - done, position + done));
-      }
-    };
-    await readAll(source, span, put, request);
-    return this.#needsCommit ? [0] : [];
-  }
-
-  async commit(): Promise<Verifier> {
-    await fdatasync(this.#descriptor).catch((error) => Promise.reject(localRefusal(error)));
-    return 0;
-  }
-
-  attributes(request: Request): Promise<Attributes> {
-    return inTurn(request, () => attributesOf(fs.fstatSync(this.#descriptor)));
-  }
-
-  truncate(size: number, request: Request): Promise<void> {
-    return inTurn(request, () => fs.ftruncateSync(this.#descriptor, size));
-  }
-
-  setattr(changes: Changes, request: Request): Promise<void> {
-    return inTurn(request, () => change(byDescriptor(this.#descriptor), changes));
-  }
-
-  close(): void {
-    system(() => fs.closeSync(this.#descriptor));
-  }
-}

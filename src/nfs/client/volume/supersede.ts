@@ -126,9 +126,10 @@ async function tryToReplace(
   if (!present) return (await moveIfFree(file, target)) ? { name } : undefined;
   if (present.attributes.type === 'directory') throw refusal('EISDIR');
   const wasAskedFor = retention === Number.POSITIVE_INFINITY;
-  if (retention === 0 || (present.attributes.type !== 'regular' && !wasAskedFor)) {
+  const isRegular = present.attributes.type === 'regular';
+  if (retention === 0 || (!isRegular && !wasAskedFor)) {
     await rename(file, target, request);
-    await prune(target, numbers, retention);
+    if (isRegular) await prune(target, numbers, 0);
     return { name };
   }
 

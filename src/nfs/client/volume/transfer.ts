@@ -24,7 +24,10 @@ export interface Extent {
   readonly count: number;
 }
 
-export type Sink = Pick<Channel, 'writeSize' | 'write' | 'commit'>;
+export interface Sink extends Pick<Channel, 'writeSize' | 'write' | 'commit'> {
+  /** The most pieces to have in flight, where each takes memory. */
+  readonly lanes?: number;
+}
 
 export interface WriteWatcher {
   /** Is given the length of each piece written. */
@@ -51,8 +54,13 @@ export function bytesAt(start: number, bytes: Uint8Array): Source {
   };
 }
 
-function inPieces({ position, count }: Extent, size: number, work: (piece: Extent) => Promise<void>): Promise<void> {
-  return inLanes(Math.ceil(count / size), LANES, (index) =>
+function inPieces(
+  { position, count }: Extent,
+  size: number,
+  work: (piece: Extent) => Promise<void>,
+  lanes = LANES,
+): Promise<void> {
+  return inLanes(Math.ceil(count / size), lanes, (index) =>
     work({ position: position + index * size, count: Math.min(size, count - index * size) }),
   );
 }
@@ -93,10 +101,11 @@ export async function writeExtent(
 
   const send = async (segment: Extent, report?: (bytes: number) => void): Promise<Set<Verifier>> => {
     const verifiers = new Set<Verifier>();
-    await inPieces(segment, size, async (piece) => {
+    const sendPiece = async (piece: Extent): Promise<void> => {
       for (const verifier of await target.write(source, { ...piece, stable }, request)) verifiers.add(verifier);
       report?.(piece.count);
-    });
+    };
+    await inPieces(segment, size, sendPiece, target.lanes);
     return verifiers;
   };
 

@@ -92,6 +92,8 @@ export interface Source {
   readonly readSize: number;
   /** Where the host last said that the file ends, if it has. */
   readonly end?: number | undefined;
+  /** True only where the host can tell, without reading them, that all these bytes are in a hole. */
+  isHole?(position: number, count: number): boolean;
   /** Reads `count` bytes, or fewer only where the host says that the file ends, and returns how many. */
   read(position: number, count: number, destination: Destination, request: Request): Promise<number>;
 }
