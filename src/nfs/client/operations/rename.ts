@@ -42,7 +42,11 @@ export function renameFile(
 ): Promise<RenameReport> {
   return task.attempt('rename', [from, to], async () => {
     const report: RenameReport = { renamed: [], backups: [], withoutBackup: [] };
-    const file = await findNamed(task, from);
+    const file = await findNamed(task, from).catch(async (error) => {
+      // As in rename(2), a fault on the way to either name comes before a missing source.
+      if (hasCode(error, 'ENOENT')) for (const each of [from, to]) await task.locate(asFile(each), false);
+      throw error;
+    });
     const named = isDirectory(file.item) ? asFile(to) : to;
     if (named.file === '') throw refusal(isDirectory((await task.locate(named, true)).item) ? 'EISDIR' : 'ENOTDIR');
     const entry = await task.find(named, false);
