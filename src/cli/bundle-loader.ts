@@ -10,7 +10,7 @@ import { Script } from 'node:vm';
 const loaded = new Map<string, { exports: unknown }>();
 
 export function bytecodeFile(bundle: string): string {
-  return `${bundle}.${process.arch}.bytecode`;
+  return `${bundle}.${process.version}-${process.arch}.bytecode`;
 }
 
 export function compileBundle(file: string, cachedData?: Buffer): Script {

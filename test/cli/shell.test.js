@@ -2,9 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readdirSync, readFileSync, statfsSync, utimesSync, writeFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { subcommand as lsCommand } from '#src/cli/commands/ls.js';
+import { SUBCOMMANDS } from '#src/cli/commands/index.js';
 import { newParser, parseWith, spellOutSwitches } from '#src/cli/flag-parser.js';
 import { parsePlain } from '#src/cli/plain-arguments.js';
+import { COPY_FLAGS } from '#src/cli/shell/flags.js';
 import { humanSize, inColumns, listingDate } from '#src/cli/shell/format.js';
 import { LISPM, runLispm, startLispm, startServe } from '../support/command-line.js';
 import { compare, LINES } from '../support/coreutils.js';
@@ -141,19 +142,25 @@ test('sizes, dates and columns are those of ls', () => {
   expect(inColumns(['a', 'bb', 'c\n'], 14)).toEqual(['a      c\\x0a', 'bb']);
 });
 
+const tables = await Promise.all(Object.values(SUBCOMMANDS).map(async ({ load }) => (await load()).subcommand.flags));
+const OPERANDS = ['-', 'true', 'false', 'help', '1e3', '010', 'a=b', '', ' x'];
+
 fuzz(
-  'a plain command line is read as yargs reads it',
-  fc.property(
-    fc.array(fc.constantFrom('-l', '-aR', '-1', '-t1', '-', 'true', '1e3', 'a=b', '', '-x', '--all', '--')),
-    (args) => {
-      const { flags } = lsCommand;
-      const plain = parsePlain(args, flags);
-      if (plain) expect(plain).toEqual(parseWith(newParser(spellOutSwitches(args, flags, false)), flags));
-      else expect(args.join(' ')).toMatch(/-x|--/);
-    },
-  ),
-  { cost: 5 },
+  'wherever a command line is read without yargs, yargs would read the same',
+  fc.property(fc.constantFrom(...tables), fc.gen(), (flags, generate) => {
+    const letters = [...Object.values(flags).flatMap(({ alias = [] }) => alias), 'h', '=', '-'];
+    const cluster = fc.array(fc.constantFrom(...letters), { maxLength: 3 }).map((some) => `-${some.join('')}`);
+    const args = generate(() => fc.array(fc.oneof(cluster, fc.constantFrom(...OPERANDS)), { maxLength: 4 }));
+    const plain = parsePlain(args, flags);
+    const parser = () => newParser(spellOutSwitches(args, flags, false)).help(false);
+    if (plain) expect(plain).toEqual(parseWith(parser(), flags));
+  }),
 );
+
+test('a plain command line needs no yargs', () => {
+  const plain = parsePlain(['-rp', 'a', '-'], COPY_FLAGS);
+  expect(plain).toEqual({ flags: { recursive: true, preserve: true }, operands: ['a', '-'] });
+});
 
 describeWith(['tmux'], 'on a terminal', () => {
   test('ls sets names in columns, with escape codes spelled out', async () => {

@@ -17,7 +17,7 @@ import { type Block, blockLines, type Topic, topicLines } from '../manual/topic.
 import { abbreviates, cite, wordsOf } from '../matching.js';
 
 const HOW_TO_TYPE =
-  'Help COMMAND describes one, with examples. Letter case is free, and any word may be cut short: sh dir. ' +
+  'Help COMMAND describes one, with examples. Letter case is free, and any word may be cut short, except in the UNIX commands: sh dir. ' +
   'At a terminal, Tab completes, ? lists what may come next, and Control-C aborts.';
 
 function summaries(commands: readonly CommandDescription[]): Block {

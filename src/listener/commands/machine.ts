@@ -15,8 +15,8 @@ const loadSystem = defineCommand({
   name: 'Load System',
   summary: 'Loads a system, which starts its thread.',
   description: `RPC (also called Network RPC) and IP-TCP come first, in either order; an Ivory has RPC in its world.
-    NFS Client needs both, and NFS Server needs NFS Client too. NIS Server needs RPC and IP-TCP. NFS Documentation
-    needs nothing. A system that is loaded already is left alone, and a load that fails changes nothing.`,
+    NFS Client needs both, and NFS Server needs NFS Client too. Boot Server needs NFS Server. NIS Server needs RPC and
+    IP-TCP. NFS Documentation needs nothing. A system that is loaded already is left alone, and a load that fails changes nothing.`,
   examples: ['Load System IP-TCP', 'Load System NFS Server :Load Dependencies Yes'],
   positional: { system: { type: system, help: 'What to load.' } },
   keywords: {

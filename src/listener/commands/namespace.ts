@@ -153,7 +153,7 @@ export const namespaceCommands: Command[] = [
     name: 'Create Namespace Object',
     secret: true,
     summary: 'Adds a site, host or user to the namespace.',
-    description: UNTIL_SAVED,
+    description: `An attribute or user property that lispm does not know is kept, and has no effect.\n\n${UNTIL_SAVED}`,
     examples: [
       'Create Namespace Object HOST eniac :Add ADDRESS INTERNET 192.0.2.10 :Add SERVICE FILE UDP NFS',
       'Create Namespace Object USER mwra :Set RPC-UID 1001 :Set RPC-GID 100',
@@ -224,6 +224,9 @@ export const namespaceCommands: Command[] = [
       await change(context, (namespace) => {
         for (const each of names) namespace.add('HOST', each, ['SERVICE', ...triple]);
       });
+      if (!/^FILE (UDP|TCP) NFS$/.test(triple.join(' '))) {
+        context.warn(`${triple.join(' ')} is kept but has no effect. Only FILE UDP NFS and FILE TCP NFS have any.`);
+      }
       return { service: triple.join(' '), hosts: names };
     },
   }),

@@ -25,6 +25,11 @@ beforeEach(async () => {
   node = await bootNode({ namespace: file, machine: '3600', systems: [] });
 });
 
+test('a service that lispm does not use is kept, with a warning', async () => {
+  const { warnings } = await node.command('Add Services to Hosts FILE UDP NSF eniac');
+  expect(warnings).toEqual([expect.stringContaining('FILE UDP NSF is kept but has no effect')]);
+});
+
 test('a comment after a command never becomes a value', async () => {
   const create = (rest) => node.command(`Create Namespace Object HOST s1 :Add NICKNAME s${rest}`);
   for (const rest of ['; the server', ' #the server']) await expect(create(rest)).rejects.toThrow('double quotes');
@@ -53,7 +58,7 @@ test('objects are created, edited, shown and deleted', async () => {
 
 test.each([
   ['Add Services to Hosts FILE UDP NFS eniac, zed', /no HOST ZED.*Create Namespace Object HOST ZED/],
-  ['Edit Namespace Object HOST e :Remove NICKNAME :Set NFS-VERSION 4', /in HOST ENIAC, NFS-VERSION takes/],
+  ['Edit Namespace Object HOST e :Remove NICKNAME :Set NFS-VERSION 5', /in HOST ENIAC, NFS-VERSION takes/],
   ['Create Namespace Object USER dpw :Set RPC-UID dpw', /in USER DPW, RPC-UID takes/],
   ['Edit Namespace Object HOST e', /needs :Add, :Set or :Remove/],
 ])('%s fails, and changes nothing', async (line, message) => {
