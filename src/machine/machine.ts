@@ -121,7 +121,7 @@ export class Machine {
       offer: (methods) => switchboard.offer(methods),
       onLog: (listener) => void this.events.on('log', listener),
     });
-    this.packetPort.onSettings(() => this.services.settingsChanged());
+    this.packetPort.onSettings(() => this.services.settingsChanges.request());
     switchboard.offer({
       log: (entry: LogEntry, thread: ThreadId) => void this.events.emit('log', entry, thread),
       setPrograms: this.ports.setPrograms.bind(this.ports),

@@ -4,6 +4,7 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { addressNumber, formatAddress, isLoopback, parseAddress } from '../../base/address.js';
 import { LispmError } from '../../base/errors.js';
+import { workingDirectory } from '../../base/working-directory.js';
 import { maskOf, Subnet } from './subnet.js';
 
 /** As `checkEthernet` returns it, and as a world keeps it. */
@@ -34,7 +35,10 @@ const invalid = (message: string): LispmError => new LispmError('EINVAL', messag
 
 /** A shell leaves the tilde in `unix:~/cable` as it is. */
 function socketPath(text: string): string {
-  return resolve(text.trim().replace(/^~(?=\/)/, () => homedir()));
+  return resolve(
+    workingDirectory(),
+    text.trim().replace(/^~(?=\/)/, () => homedir()),
+  );
 }
 
 export function parseCable(given: string): CableEnds {

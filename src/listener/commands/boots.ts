@@ -20,7 +20,7 @@ export const bootCommands: Command[] = [
     summary: "Gives each diskless machine's last step, and what should come next.",
     description: 'Below the machines comes whatever the Boot Server has found missing or in the way, with the remedy.',
     examples: ['Show Boots'],
-    run: (_, { machine }) => machine.services.named.boot.report(),
+    run: (_, { machine: { services } }) => services.settingsChanges.flush().then(() => services.named.boot.report()),
     show: reportLines,
   }),
 ];

@@ -1,5 +1,6 @@
 /** The table of services. A new one is a row here, and a file beside this one. */
 import { errorMessage } from '../../base/errors.js';
+import { Throttle } from '../../base/throttle.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
 import type { SystemName, WorkerId } from '../systems.js';
 import { BootService } from './boot.js';
@@ -60,15 +61,17 @@ export class Services {
     for (const service of this.#all) await service.exportsChanged?.(rules, address);
   }
 
-  settingsChanged(): void {
+  /** A service may read the whole namespace, and a boot file may change it on every line. */
+  readonly settingsChanges = new Throttle(async () => {
     const { serial, log } = this.#context;
-    for (const [event, service] of Object.entries<Service>(this.named)) {
-      if (!service.settingsChanged) continue;
-      serial
+    const tellings = Object.entries<Service>(this.named).map(async ([event, service]) => {
+      if (!service.settingsChanged) return;
+      await serial
         .run(async () => service.settingsChanged?.())
         .catch((error) => log({ level: 'error', event, message: errorMessage(error) }));
-    }
-  }
+    });
+    await Promise.all(tellings);
+  });
 
   /** One that fails does not stop the others. */
   async reread(): Promise<void> {
@@ -86,6 +89,7 @@ export class Services {
   }
 
   async stop(): Promise<void> {
+    this.settingsChanges.cancel();
     await Promise.all(this.#all.map((service) => service.stop?.()));
   }
 }

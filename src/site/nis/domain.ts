@@ -16,9 +16,9 @@ const MAX_DOMAIN_BYTES = 64;
 export class Domain {
   readonly name: string;
   readonly folder: string | undefined;
-  maps = new Map<string, NisMap>();
-  /** When the maps were built, in seconds since 1970; or later, since every building raises it. */
-  order = 0;
+  /** Built when first asked for after a change, since a boot file may change the namespace on every line. */
+  #maps: Map<string, NisMap> | undefined = new Map();
+  #order = 0;
   readonly #log: Log;
   readonly #serial = new Serial();
   #settings: Settings;
@@ -36,6 +36,16 @@ export class Domain {
     this.#log = log;
   }
 
+  get maps(): Map<string, NisMap> {
+    return this.#maps ?? this.#build();
+  }
+
+  /** When the maps were built, in seconds since 1970; or later, since every building raises it. */
+  get order(): number {
+    if (!this.#maps) this.#build();
+    return this.#order;
+  }
+
   get master(): string {
     return masterOf(this.#settings);
   }
@@ -43,7 +53,7 @@ export class Domain {
   follow(settings: Settings): void {
     const hasChanged = !isDeepStrictEqual(settings.snapshot.objects, this.#settings.snapshot.objects);
     this.#settings = settings;
-    if (hasChanged) this.#build();
+    if (hasChanged) this.#maps = undefined;
   }
 
   /** If the folder cannot be read, this throws and the maps stay. */
@@ -76,9 +86,10 @@ export class Domain {
     });
   }
 
-  #build(): void {
-    this.maps = buildMaps(this.name, this.#settings, this.#source, this.#warn);
-    this.order = Math.max(this.order + 1, Math.floor(Date.now() / 1000));
+  #build(): Map<string, NisMap> {
+    this.#maps = buildMaps(this.name, this.#settings, this.#source, this.#warn);
+    this.#order = Math.max(this.#order + 1, Math.floor(Date.now() / 1000));
+    return this.#maps;
   }
 
   readonly #warn = (message: string): void => this.#log({ level: 'warn', event: 'nis', message });
