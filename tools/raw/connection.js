@@ -42,20 +42,24 @@ function resultsOf(reply) {
 
 /**
  * Over UDP a call is sent again every `resend` milliseconds. Any call fails after `patience` milliseconds.
- * `from` is the loopback address to call from.
+ * `from` is the address to call from, and `to` the server's, in a test's own network.
  */
-export async function connect(transport, port, { resend = 1000, patience = 30_000, from = LOOPBACK } = {}) {
+export async function connect(
+  transport,
+  port,
+  { resend = 1000, patience = 30_000, from = LOOPBACK, to = LOOPBACK } = {},
+) {
   const socket =
     transport === 'udp'
       ? createSocket('udp4').bind(0, from)
-      : connectTcp({ host: LOOPBACK, port, localAddress: from, noDelay: true });
-  if (transport === 'udp') socket.connect(port, LOOPBACK);
+      : connectTcp({ host: to, port, localAddress: from, noDelay: true });
+  if (transport === 'udp') socket.connect(port, to);
   await once(socket, 'connect');
   return new Connection(socket, transport, resend, patience);
 }
 
 export async function connectTo({ number, version }, transport, options) {
-  const portmapper = await connect('udp', 111);
+  const portmapper = await connect('udp', 111, { to: options?.to, from: options?.to && options.from });
   try {
     const protocol = transport === 'udp' ? 17 : 6;
     const port = await portmapper.call(PORTMAP, 'getport', { program: number, version, protocol });

@@ -1,5 +1,5 @@
 // A mounted export, for checks that speak NFS call by call: no cache, no retry, no permission check of its own.
-import { connectTo, failure, ROOT } from './connection.js';
+import { connect, connectTo, failure, ROOT } from './connection.js';
 import { ERRORS, MOUNT, NFS } from './programs.js';
 
 export const UNSTABLE = 0;
@@ -12,12 +12,16 @@ function succeeded(name, reply) {
   throw failure(code, `${name} answered ${code}.`);
 }
 
-/** `connection` carries the NFS calls, where they must take another way than the portmapper gives. */
-export async function mount(path, { version = 3, transport = 'tcp', connection } = {}) {
+/**
+ * `port` is that of NFS and MOUNT, in place of asking the portmapper. `connection` carries the NFS calls, where they
+ * must take another way. Other options are those of `connect`.
+ */
+export async function mount(path, { version = 3, transport = 'tcp', port, connection, ...how } = {}) {
   const program = MOUNT[version === 3 ? 3 : 1];
-  const mountd = await connectTo(program, transport);
+  const reach = (wanted) => (port ? connect(transport, port, how) : connectTo(wanted, transport, how));
+  const mountd = await reach(program);
   const { file } = succeeded('mnt', await mountd.call(program, 'mnt', path).finally(() => mountd.close()));
-  return new Mount(connection ?? (await connectTo(NFS[version], transport)), version, file, ROOT);
+  return new Mount(connection ?? (await reach(NFS[version])), version, file, ROOT);
 }
 
 class Mount {
