@@ -2,8 +2,10 @@
 export { LispmError } from './base/errors.js';
 export type { LogEntry } from './base/log.js';
 export * from './files/public.js';
+export type { FileSystemObject } from './fs/virtual/object.js';
 export type { CommandOptions, CommandOutput } from './listener/processor.js';
 export type { LoginOptions, PasswordCallback } from './machine/login.js';
+export type { FileSystemExportOptions } from './machine/object-exports.js';
 export type { SystemName } from './machine/systems.js';
 export * from './names/public.js';
 export { type AgentOptions, type BootOptions, boot, type LispmNode, type NodePorts } from './node.js';

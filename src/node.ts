@@ -1,10 +1,12 @@
 /** The library's face of a machine. */
 import type { LogEntry } from './base/log.js';
 import type { Files } from './files/files.js';
+import type { FileSystemObject } from './fs/virtual/object.js';
 import type { ControlSocket } from './listener/control/server.js';
 import type { CommandOptions, CommandOutput, CommandProcessor } from './listener/processor.js';
 import type { LoginOptions } from './machine/login.js';
 import { Machine } from './machine/machine.js';
+import type { FileSystemExportOptions } from './machine/object-exports.js';
 import type { MachineOptions } from './machine/options.js';
 import type { SystemName } from './machine/systems.js';
 import type { UnixNameLookupAccessPath } from './names/access-path.js';
@@ -81,6 +83,15 @@ export class LispmNode {
   async serve(server: RemoteServer): Promise<() => Promise<void>> {
     this.#machine.require('rpc', 'ip-tcp');
     return this.#machine.packetPort.serve(server);
+  }
+
+  /** Serves an object shaped like `node:fs/promises` under a name, until a halt or a call of what this returns. */
+  exportFileSystem(
+    name: string,
+    fs: FileSystemObject,
+    options?: FileSystemExportOptions,
+  ): Promise<() => Promise<void>> {
+    return this.#machine.objects.add(name, fs, options);
   }
 
   hostUdpTransportAgent(host: string, options?: AgentOptions): TransportAgent {

@@ -13,6 +13,11 @@ function absolutePath(text: string): string {
   throw new Error(`takes a path that starts with /, not "${text}"`);
 }
 
+function presetName(text: string): 'open-genera' {
+  if (text.toLowerCase() === 'open-genera') return 'open-genera';
+  throw new Error(`takes open-genera, not "${text}"`);
+}
+
 /** These apply to each DIR, and never to an exports file, which has its own hosts and options. */
 export const DIRECTORY_FLAGS = inGroup('For each DIR:', {
   allow: listFlag('Who may mount, in place of this machine: an address, a CIDR range, a name or *'),
@@ -24,6 +29,7 @@ export const DIRECTORY_FLAGS = inGroup('For each DIR:', {
 });
 
 export const SERVICE_FLAGS = inGroup('Services:', {
+  preset: valueFlag('open-genera: all that an Open Genera host needs', { convert: presetName }),
   nisDomain: valueFlag('Serve NIS for this domain'),
   nisSource: fileFlag('A folder of passwd, group, hosts and other files for NIS'),
   time: switchFlag('Serve time and daytime, on ports 37 and 13'),

@@ -5,20 +5,23 @@ import { type ExportRequest, type ExportRule, exportRules } from '../nfs/server/
 import { announcement, announcementData, announcementLines } from './announcement.js';
 import { spelling, usageError } from './flag-table.js';
 import { serverLog } from './log.js';
+import { asOpenGeneraRoot, withOpenGeneraDefaults } from './open-genera.js';
 import { DIRECTORY_FLAGS, type ServeFlags } from './serve-flags.js';
 import { Session } from './session.js';
 
 /** `prepare` runs before any system loads. */
-export async function serve(flags: ServeFlags, screen: StdioScreen, prepare?: Session['prepare']): Promise<number> {
+export async function serve(typed: ServeFlags, screen: StdioScreen, prepare?: Session['prepare']): Promise<number> {
+  const flags = typed.preset ? withOpenGeneraDefaults(typed) : typed;
   checkFlags(flags);
   const { nisDomain, nisSource, time, netboot, ethers, bootparams, user, json = false } = flags;
   const session = new Session(flags, screen, serverLog(screen, json));
   session.prepare = prepare;
-  const exports = flags.directories.flatMap((each) => rulesFor(each, flags));
+  const rules = flags.directories.flatMap((each) => rulesFor(each, flags));
+  const exports = flags.preset ? rules.map(asOpenGeneraRoot) : rules;
   const systems = (nisDomain ?? nisSource) === undefined ? ['NFS Server'] : ['NFS Server', 'NIS Server'];
   const options = { exports, nisDomain, nisSource, time, netboot, ethers, bootparams, user };
   await session.run(options, systems, async (machine) => {
-    const given = directoryFlagsOf(flags);
+    const given = directoryFlagsOf(typed);
     if (given.length > 0 && flags.exports) {
       const message = `${given.join(' and ')}: this applies to each DIR, and not to ${flags.exports.join(' or ')}`;
       session.log({ level: 'warn', event: 'exports', message });

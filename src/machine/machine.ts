@@ -22,6 +22,7 @@ import { withExportsFile } from './exports.js';
 import { Loader } from './loader.js';
 import { Login } from './login.js';
 import { NetworkInterface } from './network-interface.js';
+import { isObjectExport, ObjectExports } from './object-exports.js';
 import { type Configuration, configure, type MachineOptions } from './options.js';
 import { Ports } from './ports.js';
 import { Privileges } from './privileges.js';
@@ -54,6 +55,7 @@ export class Machine {
   readonly log: Log = limitFloods(this.#logAll);
   readonly login: Login = new Login(this);
   readonly files = new Files({ link: (id) => this.link(id), settings: () => this.settings });
+  readonly objects: ObjectExports = new ObjectExports(this);
   readonly network: NetworkInterface;
   readonly ports: Ports;
   /** The host thread's own place on the bus, for the library's agents and modules. */
@@ -129,6 +131,8 @@ export class Machine {
       holdSocket: this.#privileges.holdSocket.bind(this.#privileges),
       netgroups: () => this.services.named.nis.netgroups(),
       checkPassword: this.login.checkPassword.bind(this.login),
+      openGeneraFile: this.services.named.openGenera.file,
+      performOnObject: this.objects.performOnObject,
       tracePackets: packetTracer(this.packetPort, (line) => this.events.emit('trace', line)),
     });
   }
@@ -261,7 +265,7 @@ export class Machine {
       systems: this.systems,
       namespace,
       variables: this.variables.values,
-      exports: this.#exports,
+      exports: this.#exports.filter((rule) => !isObjectExport(rule)),
       site,
       address: this.#fixedAddress,
       ethernet: this.network.ethernet,

@@ -24,6 +24,7 @@ const SAMPLES = {
   ip: ['192.0.2.3', '192.0.2.4'],
   router: ['192.0.2.3', '192.0.2.4'],
   mode: ['700', '755'],
+  preset: ['Open-Genera', 'open-genera'],
   allSquash: ['1:1', '2:2'],
 };
 

@@ -9,8 +9,7 @@ export const subcommand = defineSubcommand({
     'lispm serve ~/share                          Serve a folder to this machine',
     'lispm serve ~/share --allow 192.0.2.0/24     Serve it to a network',
     'lispm serve --exports /etc/exports           Serve what an exports file lists',
-    'lispm serve /var/lib/symbolics --allow 192.0.2.2 \\',
-    '      --namespace site.text --nis-domain yosemite --time',
+    'lispm serve ~/lisp --preset open-genera      Be the host of an Open Genera',
   ],
   run: async (flags, directories, screen) => (await import('../serve.js')).serve({ ...flags, directories }, screen),
 });

@@ -1,4 +1,5 @@
 import { printable } from '../../base/text.js';
+import { isObjectExport } from '../../machine/object-exports.js';
 import { MACHINE_TYPES, readWorld, WORLD_VERSION, type World } from '../../machine/world.js';
 import { Namespace } from '../../namespace/namespace.js';
 import { printVariableValue } from '../../namespace/variables.js';
@@ -18,6 +19,11 @@ const saveWorld = defineCommand({
     await machine.saveWorld(file);
     if (machine.namespace.print() !== machine.world.namespace) {
       warn('The world leaves out the password hashes of the namespace. Boot it with --namespace to have them.');
+    }
+    for (const name of new Set(machine.exports.filter(isObjectExport).map(({ directory }) => directory))) {
+      warn(
+        `The world leaves out ${printable(name)}, which is an object of this program. Export it again after a boot.`,
+      );
     }
     return { file };
   },

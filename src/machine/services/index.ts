@@ -7,6 +7,7 @@ import { BootService } from './boot.js';
 import { EthernetService } from './ethernet.js';
 import { LockService } from './locks.js';
 import { NisService } from './nis.js';
+import { OpenGeneraService } from './open-genera.js';
 import type { Service, ServiceContext, ServiceNews } from './service.js';
 import { TimeService } from './time.js';
 
@@ -16,6 +17,7 @@ const SERVICES = {
   nis: NisService,
   locks: LockService,
   boot: BootService,
+  openGenera: OpenGeneraService,
 } satisfies Record<string, new (context: ServiceContext) => Service>;
 
 type ServicesByName = { readonly [Name in keyof typeof SERVICES]: InstanceType<(typeof SERVICES)[Name]> };

@@ -17,4 +17,7 @@ export interface ProviderContext extends FileSystemContext {
 export type Provider = (source: string, context: ProviderContext) => Promise<FileSystem>;
 
 /** By the part of a rule's `fileSystem` before the first colon. */
-export const PROVIDERS: Record<string, () => Promise<Provider>> = {};
+export const PROVIDERS: Record<string, () => Promise<Provider>> = {
+  object: async () => (await import('./object-provider.js')).objectProvider,
+  'open-genera': async () => (await import('./open-genera-provider.js')).openGeneraProvider,
+};
