@@ -7,7 +7,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { describeWith, hostForTest, LISPM, startCapture, startHost, testWith } from '../support/lab.js';
 
 const MACHINE = ['--mac', '52:54:00:12:34:56', '--ip', '192.0.2.3', '--name', 'guest'];
-const CLIENTS = ['uboot', 'tshark', 'bootpc', 'tftp-hpa', 'packit', 'rpcgen', 'libnfs-utils'];
+const CLIENTS = ['uboot', 'tshark', 'bootpc', 'tftp-hpa', 'packit', 'rpcgen', 'libnfs-utils', 'busybox-static'];
 const PXE = ['qemu-system-x86', 'ipxe-qemu', 'pxelinux', 'syslinux-common', 'klibc-utils', 'busybox-static', 'kmod'];
 const ADD_TAP = 'ip tuntap add tap0 mode tap; ip link set tap0 master lan up';
 
@@ -105,6 +105,12 @@ describeWith(CLIENTS, 'lispm netboot', () => {
 
   test('tshark finds no malformed packet in all that', () =>
     expectWellFormed(capture, 'dhcp', 'tftp', 'arp', 'portmap', 'bootparams', 'mount', 'nfs'));
+
+  test('busybox takes a file of more than 65,535 blocks', async () => {
+    writeFileSync(`${host.folder}/tftp/long`, randomBytes(64 * 66_000));
+    await host.sh('GUEST_SECONDS=200 host-guest busybox tftp -g -b 64 -r long -l copy 192.0.2.1');
+    expect((await host.run('cmp copy tftp/long')).status).toBe(0);
+  }, 220_000);
 });
 
 testWith(

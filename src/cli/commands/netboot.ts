@@ -1,5 +1,6 @@
 import { parseAddress } from '../../base/address.js';
 import { HARDWARE_ADDRESS_FORM, parseHardware } from '../../base/hardware-address.js';
+import { isHostAddress } from '../../site/boot/hosts.js';
 import { defineSubcommand, type FlagsOf, fileFlag, inGroup } from '../flag-table.js';
 import { SERVER_FLAGS } from '../node-flags.js';
 import { SERVICE_FLAGS } from '../serve-flags.js';
@@ -15,7 +16,7 @@ function machineFlag(describe: string, expected: string, isGood: (text: string) 
   return { ...flag, read };
 }
 
-const isAddress = (text: string): boolean => parseAddress(text) !== undefined;
+const isAddress = (text: string): boolean => isHostAddress(parseAddress(text) ?? 0);
 const ADDRESS_FORM = 'an IPv4 address such as 192.0.2.3';
 
 const FLAGS = {

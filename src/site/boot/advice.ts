@@ -1,4 +1,5 @@
 /** What start-up says of the ways in which a machine could fail to reach the Boot Server, each with its remedy. */
+import { formatAddress } from '../../base/address.js';
 import { isOnSubnet } from '../../ip/routing/service-network.js';
 import { dropsBroadcastsTo, subnetBroadcasts } from '../../ip/sockets/local-addresses.js';
 import { assign, formatSubnet } from './assignment.js';
@@ -42,7 +43,13 @@ export function adviceFor(hosts: readonly BootHost[], network: BootNetworkStatus
     ];
   }
   const onHost = network.isOwnEthernet ? [] : [...portAdvice(ports), ...zeroHostAdvice(hosts, network)];
-  return [...subnetAdvice(hosts, network), ...rarpAdvice(hosts, network), ...onHost, ...fragmentAdvice(network)];
+  return [
+    ...subnetAdvice(hosts, network),
+    ...clashAdvice(hosts, network),
+    ...rarpAdvice(hosts, network),
+    ...onHost,
+    ...fragmentAdvice(network),
+  ];
 }
 
 function subnetAdvice(hosts: readonly BootHost[], { addresses, isOwnEthernet }: BootNetworkStatus): Advice[] {
@@ -54,6 +61,17 @@ function subnetAdvice(hosts: readonly BootHost[], { addresses, isOwnEthernet }: 
     .filter((host) => !assign(host, addresses))
     .map((host) =>
       warning(`${host.name} is ${mainAddress(host)}, on none of this node's networks (${ours}). ${outcome}.`),
+    );
+}
+
+function clashAdvice(hosts: readonly BootHost[], { addresses }: BootNetworkStatus): Advice[] {
+  const taken = new Set(addresses.flatMap((own) => [formatAddress(own.address), ...(subnetBroadcasts(own) ?? [])]));
+  return hosts
+    .filter((host) => taken.has(mainAddress(host)))
+    .map((host) =>
+      warning(
+        `${host.name} is ${mainAddress(host)}, which is this node's own address or a broadcast address. Give it another.`,
+      ),
     );
 }
 

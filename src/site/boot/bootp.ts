@@ -67,6 +67,7 @@ export class BootpServer {
   #assign(host: BootHost, request: BootpRequest, { local, isBroadcast }: Datagram): Assignment | undefined {
     const { giaddr, ciaddr } = request;
     if (giaddr !== 0) {
+      if (local === UNKNOWN_INTERFACE) return undefined;
       // The relay is on the machine's network, so the right address is the one that is nearest to its own.
       const gap = (address: number): number => (address ^ giaddr) >>> 0;
       return { address: host.addresses.reduce((a, b) => (gap(b) < gap(a) ? b : a)), from: local };

@@ -72,6 +72,11 @@ export class BootHosts {
   }
 }
 
+/** Whether a machine could have an address: it is not in 0.0.0.0/8, and is no multicast or reserved one. */
+export function isHostAddress(address: number): boolean {
+  return address >>> 24 > 0 && address >>> 24 < 224;
+}
+
 /** The address by which a host is known in the log and in Show Boots. */
 export function mainAddress({ addresses }: BootHost): string {
   return formatAddress(addresses[0] ?? 0);

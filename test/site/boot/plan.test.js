@@ -131,7 +131,7 @@ describe("a site's files", () => {
   });
 
   test('what is stale is left out, with its line', async () => {
-    const ethers = '+\n8:0:20:1:2:3 sun3\n8:0:20:1:2:3 sun4\n8:0:20:1:2:5 192.0.2.010';
+    const ethers = '+\n8:0:20:1:2:3 sun3\n8:0:20:1:2:3 sun4\n8:0:20:1:2:5 192.0.2.010\n8:0:20:1:2:6 224.0.0.1';
     const { hosts, warnings } = await site({ ethers, bootparams: 'sun3 root=/no/server swap=300.1.1.1:/swap\n+' });
     expect(hosts).toEqual([{ name: 'sun3', hardware: ['08:00:20:01:02:03'], addresses: ['192.0.2.3'] }]);
     expect(warnings.map((text) => /^\w+ line \d/.exec(text)[0])).toEqual([
@@ -140,6 +140,7 @@ describe("a site's files", () => {
         'bootparams line 2',
         'ethers line 3',
         'ethers line 4',
+        'ethers line 5',
         'bootparams line 1',
         'bootparams line 1',
       ],

@@ -231,6 +231,11 @@ test.each([
   [{}, { situation: 'private' }, /not on port 111/],
   [{}, { nfsPort: 20_490 }, /SunOS and Solaris look for it only on 2049/],
   [{ setsDontFragment: true }, {}, /SGI.*net.ipv4.ip_no_pmtu_disc=1/],
+  [
+    { addresses: [ETH0, { ...ETH0, address: 0xc0000203, mask: 0xffffffff }] },
+    {},
+    /sun3 is 192.0.2.3, which is this node's own/,
+  ],
   [{ addresses: [] }, {}, /sun3 is 192.0.2.3, on none of this node's networks/],
 ])('start-up has advice for %j %j', async (network, ports, advice) => {
   const { hosts } = await planOf(SUN3);
@@ -246,7 +251,7 @@ test.each([
 test.each([
   [['--ip', '192.0.2.3'], 2, /needs --mac/],
   [['--mac', '8:0:20:1:2', '--ip', '192.0.2.3'], 2, /--mac takes an Ethernet address/],
-  [['--mac', '8:0:20:1:2:3', '--ip', 'sun3'], 2, /--ip takes an IPv4 address/],
+  [['--mac', '8:0:20:1:2:3', '--ip', '0.0.0.0'], 2, /--ip takes an IPv4 address/],
   [
     ['--mac', '8:0:20:1:2:3', '--ip', '192.0.2.3', '--root', '/no/root'],
     1,

@@ -2,6 +2,7 @@
 import { formatAddress, parseAddress } from '../../../base/address.js';
 import type { NamespaceObject } from '../../../namespace/object.js';
 import type { Host, Settings } from '../../../namespace/settings.js';
+import { isHostAddress } from '../hosts.js';
 import { type NameLookup, shortName } from './name-lookup.js';
 import { hardwareAddresses, objectError } from './namespace-hosts.js';
 import type { EthersEntry, Warn } from './site-files.js';
@@ -62,6 +63,11 @@ export class Roster {
       this.#warn(
         `${source} is left out: neither the namespace nor the hosts file has an Internet address for ${name}.`,
       );
+      return undefined;
+    }
+    const unfit = addresses.find((address) => !isHostAddress(address));
+    if (unfit !== undefined) {
+      this.#warn(`${source} is left out: no machine can have the address ${formatAddress(unfit)}.`);
       return undefined;
     }
     // A site's ethers file lists its servers too.
