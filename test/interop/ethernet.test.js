@@ -9,7 +9,6 @@ import { describeWith, hostForTest, LISPM, ORDINARY_USER, startHost, testWith } 
 const user = ORDINARY_USER;
 const CABLE = ['--ethernet', 'udp:5001:127.0.0.1:5002'];
 const MACHINE = ['--mac', '52:54:00:12:34:56', '--ip', '192.0.2.3', '--address', '192.0.2.1/24'];
-const PXE = ['qemu-system-x86', 'ipxe-qemu', 'pxelinux', 'syslinux-common', 'klibc-utils', 'busybox-static', 'kmod'];
 const AS_GUEST = { env: { WIRE: '5002:5001', GUEST_SECONDS: '360' } };
 /** The host keeps 192.0.2.1, and is the machine at the other end. */
 const BRIDGED = [...CABLE, '--address', '192.0.2.7/24'];
@@ -71,7 +70,9 @@ describeWith(
       const output = await inGuest(`
       busybox ping -c 1 -s 30000 192.0.2.1
       rpcinfo -p 192.0.2.1
-      for program in nfs mountd nlockmgr status ypserv; do rpcinfo -u 192.0.2.1 $program; rpcinfo -t 192.0.2.1 $program; done
+      for program in 'nfs 2' 'mountd 1' 'nlockmgr 4' 'status 1' 'ypserv 2'; do
+        rpcinfo -u 192.0.2.1 $program; rpcinfo -t 192.0.2.1 $program
+      done
       busybox rdate -p 192.0.2.1
       ypcat -d lab -h 192.0.2.1 hosts.byname`);
       expect(output).toMatch(/30008 bytes from.*udp +111 +portmapper.*tcp +2049 +nfs.*192\.0\.2\.3\s+diskless/is);
@@ -126,7 +127,7 @@ const EFFECTIVE_USER = `#include <stdio.h>
 int main(void) { printf("real %d, effective %d\\n", getuid(), geteuid()); }`;
 
 testWith(
-  ['host', 'cc', ...PXE],
+  ['pxe', 'cc'],
   'PXE loads Linux, which runs from a root that lispm unpack filled, with /dev/null and a setuid program',
   { timeout: 400_000 },
   async () => {

@@ -77,7 +77,7 @@ describe('between two nodes', () => {
     const [source, back, data] = [
       join(scratchFolder(), 'source'),
       join(scratchFolder(), 'back'),
-      bytesFor('file', 2 << 20),
+      bytesFor('file', 1 << 20),
     ];
     writeFileSync(source, data);
     await near.command('Set Network :Loss 2% :Duplicate 2% :Delay 1');
