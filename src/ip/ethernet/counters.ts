@@ -9,6 +9,7 @@ export const DROP_REASONS = {
   closedPort: 'for a closed port',
   unresolved: 'for an address that does not answer ARP',
   overflow: 'for lack of room',
+  unsent: 'that the host would not send',
   stranger: "not from the cable's peer",
   conditions: 'by Set Network or Disable Network',
 } as const;

@@ -6,13 +6,15 @@ export const ETHERNET_HEADER = 14;
 export const HARDWARE_BYTES = 6;
 export const BROADCAST_HARDWARE = 0xffff_ffff_ffff;
 const SHORTEST_FRAME = 60;
+const SLAB_BYTES = 32 << 10;
 
 export function readHardware(bytes: Buffer, at: number): number {
   return bytes.readUIntBE(at, HARDWARE_BYTES);
 }
 
 export function writeHardware(bytes: Buffer, at: number, hardware: number): void {
-  bytes.writeUIntBE(hardware, at, HARDWARE_BYTES);
+  bytes.writeUInt16BE(Math.floor(hardware / 2 ** 32), at);
+  bytes.writeInt32BE(hardware | 0, at + 2);
 }
 
 export function hardwareBytes(hardware: number): Buffer {
@@ -31,10 +33,19 @@ export function hardwareFor(address: number): number {
   return 0x024c * 2 ** 32 + address;
 }
 
-/** A frame, padded to the least length, whose payload the caller fills in from ETHERNET_HEADER on. */
+/** Frames are cut from this, since allocating each would cost more than all else that is done to it. */
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+/** A frame of zeros, padded to the least length, whose payload the caller fills in from ETHERNET_HEADER on. */
 export function newFrame(payloadLength: number): Buffer {
-  const length = ETHERNET_HEADER + payloadLength;
-  return length < SHORTEST_FRAME ? Buffer.allocUnsafe(SHORTEST_FRAME).fill(0) : Buffer.allocUnsafe(length);
+  const length = Math.max(ETHERNET_HEADER + payloadLength, SHORTEST_FRAME);
+  if (slabUsed + length > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB_BYTES);
+    slabUsed = 0;
+  }
+  slabUsed += length;
+  return Buffer.from(slab, slabUsed - length, length);
 }
 
 /** `payload` may end with padding. */

@@ -21,8 +21,8 @@ mount -t proc proc /proc
 mount -t devtmpfs devtmpfs /dev
 for module in $(cat /modules/order); do insmod /modules/$module; done
 stty -echo
-echo "status 0"
-while read -r line; do sh -ec "$line"; echo "status $?"; done
+echo ready
+while read -r number line; do sh -ec "$line"; echo "line $number gave $?."; done
 `;
 
 /** Gives a function that runs a line in the guest, and the emulator. */
@@ -32,13 +32,12 @@ async function bootGuest(host, folder, netdev) {
   const machine = '-m 512 -nodefaults -nographic -serial stdio';
   const network = `-netdev ${netdev.replace('id=lispm', 'id=cable')} -netdev user,id=user ${cards}`;
   const qemu = host.start(`exec qemu-system-x86_64 ${machine} ${kernel} ${network}`, { cwd: folder });
+  await qemu.waitFor(/ready/, HOURS);
   let lines = 0;
-  const finished = () => qemu.waitFor(RegExp(`(status \\d+\\s[^]*?){${++lines}}`), HOURS);
-  await finished();
   async function run(line) {
-    qemu.stdin.write(`${line}\n`);
-    await finished();
-    if (!/status 0\s*$/.test(qemu.stdout)) throw new Error(`The guest failed at ${line}:\n${qemu.output.slice(-2000)}`);
+    qemu.stdin.write(`${++lines} ${line}\n`);
+    const [, status] = await qemu.waitFor(RegExp(`line ${lines} gave (\\d+)\\.`), HOURS);
+    if (status !== '0') throw new Error(`The guest failed at ${line}:\n${qemu.output.slice(-2000)}`);
   }
   return { run, qemu };
 }

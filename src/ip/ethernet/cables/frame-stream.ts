@@ -1,13 +1,45 @@
 /** QEMU's stream form: each frame follows its length, as 4 bytes with the highest first. */
+import type { Writable } from 'node:stream';
 
 const LENGTH_BYTES = 4;
+/** The other end can start on this much while the rest is being made. */
+const BATCH_BYTES = 60_000;
 /** QEMU's own limit. A longer length shows that the stream is not of frames. */
 export const MAX_STREAM_FRAME = 69_632;
 
-export function lengthPrefix(frame: Buffer): Buffer {
-  const prefix = Buffer.allocUnsafe(LENGTH_BYTES);
-  prefix.writeUInt32BE(frame.length);
-  return prefix;
+/** Gathers the frames of one turn into one write. */
+export class FrameWriter {
+  readonly #stream: Writable;
+  #frames: Buffer[] = [];
+  #bytes = 0;
+
+  constructor(stream: Writable) {
+    this.#stream = stream;
+  }
+
+  get bytesUnsent(): number {
+    return this.#bytes + this.#stream.writableLength;
+  }
+
+  write(frame: Buffer): void {
+    if (this.#frames.push(frame) === 1) queueMicrotask(() => this.flush());
+    this.#bytes += LENGTH_BYTES + frame.length;
+    if (this.#bytes >= BATCH_BYTES) this.flush();
+  }
+
+  flush(): void {
+    if (this.#bytes === 0) return;
+    const batch = Buffer.allocUnsafeSlow(this.#bytes);
+    let at = 0;
+    for (const frame of this.#frames) {
+      at = batch.writeUInt32BE(frame.length, at);
+      batch.set(frame, at);
+      at += frame.length;
+    }
+    this.#frames = [];
+    this.#bytes = 0;
+    this.#stream.write(batch);
+  }
 }
 
 export class FrameReader {

@@ -4,9 +4,7 @@ import { listenError } from '../../sockets/listening-port.js';
 import { bindUdp } from '../../sockets/udp.js';
 import { peerOf, type UdpCableEnds } from '../settings.js';
 import type { Cable, CableEnd } from './cable.js';
-
-/** Frames that the system has not taken yet. Past this, more are lost, as on a congested network. */
-const MAX_UNSENT = 4096;
+import { DatagramSender } from './datagram-sender.js';
 
 export async function openUdpCable(ends: UdpCableEnds, node: CableEnd): Promise<Cable> {
   const peer = await peerOf(ends);
@@ -17,16 +15,21 @@ export async function openUdpCable(ends: UdpCableEnds, node: CableEnd): Promise<
     error.message = `The cable needs UDP port ${ends.localPort}. ${error.message}`;
     throw error;
   });
-  socket.on('error', () => node.counters.drop('overflow'));
+  socket.on('error', () => node.counters.drop('unsent'));
   socket.on('message', (frame, from) => {
     if (from.port === ends.port && from.address === peer) node.receive(frame);
     else node.counters.drop('stranger');
   });
+  const sender = new DatagramSender(
+    socket,
+    { address: peer, port: ends.port, isLoopback: local === LOOPBACK },
+    node.counters,
+  );
   return {
-    send(frame) {
-      if (socket.getSendQueueCount() < MAX_UNSENT) socket.send(frame, ends.port, peer);
-      else node.counters.drop('overflow');
+    send: (frame) => sender.send(frame),
+    close() {
+      sender.flush();
+      return new Promise((resolve) => socket.close(resolve));
     },
-    close: () => new Promise((resolve) => socket.close(resolve)),
   };
 }

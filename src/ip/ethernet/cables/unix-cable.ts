@@ -3,7 +3,7 @@ import { createServer, type Socket } from 'node:net';
 import type { Log } from '../../../base/log.js';
 import { BROADCAST_HARDWARE, ETHERNET_HEADER, HARDWARE_BYTES, isGroup, readHardware } from '../ethernet.js';
 import type { Cable, CableEnd } from './cable.js';
-import { FrameReader, lengthPrefix, MAX_STREAM_FRAME } from './frame-stream.js';
+import { FrameReader, FrameWriter, MAX_STREAM_FRAME } from './frame-stream.js';
 import { listenPrivately } from './private-socket.js';
 
 export const MAX_MACHINES = 64;
@@ -15,9 +15,9 @@ export class UnixCable implements Cable {
   readonly #node: CableEnd;
   readonly #log: Log;
   readonly #server = createServer((socket) => this.#accept(socket));
-  readonly #sockets = new Set<Socket>();
+  readonly #sockets = new Map<Socket, FrameWriter>();
   /** Where each hardware address was last heard. */
-  readonly #learned = new Map<number, Socket>();
+  readonly #learned = new Map<number, FrameWriter>();
   #removeSocket: (() => void) | undefined;
 
   private constructor(node: CableEnd, log: Log) {
@@ -43,8 +43,8 @@ export class UnixCable implements Cable {
 
   async close(): Promise<void> {
     this.#server.close();
-    for (const socket of this.#sockets) {
-      socket.uncork();
+    for (const [socket, writer] of this.#sockets) {
+      writer.flush();
       socket.destroy();
     }
     this.#removeSocket?.();
@@ -54,8 +54,9 @@ export class UnixCable implements Cable {
     socket.on('error', () => undefined);
     if (this.#sockets.size >= MAX_MACHINES)
       return void this.#expel(socket, `the cable has its limit of ${MAX_MACHINES} machines`);
-    this.#sockets.add(socket);
-    const reader = new FrameReader((frame) => this.#receive(frame, socket));
+    const writer = new FrameWriter(socket);
+    this.#sockets.set(socket, writer);
+    const reader = new FrameReader((frame) => this.#receive(frame, writer));
     socket.on('data', (chunk: Buffer) => {
       if (reader.read(chunk)) return;
       this.#expel(
@@ -66,7 +67,7 @@ export class UnixCable implements Cable {
     socket.on('close', () => {
       if (reader.isMidFrame) this.#node.counters.drop('malformed');
       this.#sockets.delete(socket);
-      for (const [hardware, each] of this.#learned) if (each === socket) this.#learned.delete(hardware);
+      for (const [hardware, each] of this.#learned) if (each === writer) this.#learned.delete(hardware);
     });
   }
 
@@ -75,7 +76,7 @@ export class UnixCable implements Cable {
     socket.destroy();
   }
 
-  #receive(frame: Buffer, from: Socket): void {
+  #receive(frame: Buffer, from: FrameWriter): void {
     const node = this.#node;
     if (frame.length < ETHERNET_HEADER) return void node.receive(frame);
     const destination = readHardware(frame, 0);
@@ -88,18 +89,12 @@ export class UnixCable implements Cable {
   }
 
   /** A frame for a group, or for an address not heard yet, goes to every machine but its sender. */
-  #forward(frame: Buffer, destination: number, from: Socket | undefined): void {
+  #forward(frame: Buffer, destination: number, from: FrameWriter | undefined): void {
     const known = this.#learned.get(destination);
-    for (const socket of known ? [known] : this.#sockets) if (socket !== from) this.#write(socket, frame);
-  }
-
-  #write(socket: Socket, frame: Buffer): void {
-    if (socket.writableLength > MAX_UNSENT_BYTES) return void this.#node.counters.drop('overflow');
-    if (!socket.writableCorked) {
-      socket.cork();
-      process.nextTick(() => socket.uncork());
+    for (const writer of known ? [known] : this.#sockets.values()) {
+      if (writer === from) continue;
+      if (writer.bytesUnsent < MAX_UNSENT_BYTES) writer.write(frame);
+      else this.#node.counters.drop('overflow');
     }
-    socket.write(lengthPrefix(frame));
-    socket.write(frame);
   }
 }

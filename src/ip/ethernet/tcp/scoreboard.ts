@@ -51,7 +51,7 @@ export class Scoreboard {
     let sentAt: number | undefined;
     let isAmbiguous = false;
     for (let first = this.#segments[0]; first && first.start < position; first = this.#segments[0]) {
-      this.#bytes[first.state] -= Math.min(first.end, position) - first.start;
+      this.#count(first.state, first.start - Math.min(first.end, position));
       if (first.end > position) {
         first.start = position;
         break;
@@ -100,8 +100,13 @@ export class Scoreboard {
   }
 
   #mark(segment: SentSegment, state: SentSegment['state']): void {
-    this.#bytes[segment.state] -= segment.end - segment.start;
-    this.#bytes[state] += segment.end - segment.start;
+    this.#count(segment.state, segment.start - segment.end);
+    this.#count(state, segment.end - segment.start);
     segment.state = state;
+  }
+
+  #count(state: SentSegment['state'], change: number): void {
+    if (state === 'travelling') this.#bytes.travelling += change;
+    else this.#bytes[state] += change;
   }
 }

@@ -11,7 +11,8 @@ export class SendQueue {
 
   /** `done` is called when the bytes are no longer needed. */
   push(bytes: Uint8Array, done: () => void): void {
-    this.#chunks.push(bytes);
+    // Slices of a plain array are quicker to make than those of a Buffer.
+    this.#chunks.push(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length));
     this.#whenDone.push(done);
     this.end += bytes.length;
   }
