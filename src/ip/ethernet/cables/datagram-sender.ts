@@ -3,8 +3,10 @@ import type { Socket } from 'node:dgram';
 import { ffi } from '../../../base/ffi.js';
 import { MTU } from '../../routing/conditions.js';
 import { MAX_DATAGRAM } from '../../routing/limits.js';
+import { descriptorOf } from '../../sockets/socket-copies.js';
 import type { EthernetCounters } from '../counters.js';
 import { ETHERNET_HEADER } from '../ethernet.js';
+import type { Cable } from './cable.js';
 
 const FULL_FRAME = ETHERNET_HEADER + MTU;
 const LONGEST_RUN = Math.floor(MAX_DATAGRAM / FULL_FRAME);
@@ -16,8 +18,8 @@ const UDP_SEGMENT = 103;
 /** Has Linux cut what a socket sends into datagrams of `size` bytes, or stop for 0. Returns whether it will. */
 function setSegmentSize(socket: Socket, size: number): boolean {
   const c = ffi();
-  const fd = (socket as { _handle?: { fd?: number } })._handle?.fd;
-  if (!c || fd === undefined) return false;
+  if (!c) return false;
+  const fd = descriptorOf(socket);
   c.func('setsockopt', 'int', ['int', 'int', 'int', 'void *', 'int'])(fd, SOL_UDP, UDP_SEGMENT, Int32Array.of(size), 4);
   // Some sandboxes take an option that they do not have, so it is read back.
   const found = new Int32Array(1);
@@ -25,12 +27,13 @@ function setSegmentSize(socket: Socket, size: number): boolean {
   return getsockopt(fd, SOL_UDP, UDP_SEGMENT, found, Int32Array.of(4)) === 0 && found[0] === size;
 }
 
-export class DatagramSender {
+export class DatagramSender implements Cable {
   readonly #socket: Socket;
   readonly #peer: { readonly address: string; readonly port: number };
   readonly #counters: EthernetCounters;
   #run: Buffer[] = [];
   #sendsRuns: boolean;
+  #isClosed = false;
 
   /** On a real network a full frame is too long for one packet, and Linux will not cut a send to such a size. */
   constructor(
@@ -59,11 +62,17 @@ export class DatagramSender {
     else this.#socket.send(run, this.#peer.port, this.#peer.address, this.#onSent);
   }
 
+  close(): Promise<void> {
+    this.flush();
+    this.#isClosed = true;
+    return new Promise((resolve) => this.#socket.close(resolve));
+  }
+
   readonly #onSent = (error: Error | null): void => {
     if (!error) return;
     this.#counters.drop('unsent');
     // The loopback interface may have been given a small MTU.
-    if (this.#sendsRuns) setSegmentSize(this.#socket, 0);
+    if (this.#sendsRuns && !this.#isClosed) setSegmentSize(this.#socket, 0);
     this.#sendsRuns = false;
   };
 }

@@ -20,16 +20,5 @@ export async function openUdpCable(ends: UdpCableEnds, node: CableEnd): Promise<
     if (from.port === ends.port && from.address === peer) node.receive(frame);
     else node.counters.drop('stranger');
   });
-  const sender = new DatagramSender(
-    socket,
-    { address: peer, port: ends.port, isLoopback: local === LOOPBACK },
-    node.counters,
-  );
-  return {
-    send: (frame) => sender.send(frame),
-    close() {
-      sender.flush();
-      return new Promise((resolve) => socket.close(resolve));
-    },
-  };
+  return new DatagramSender(socket, { address: peer, port: ends.port, isLoopback: local === LOOPBACK }, node.counters);
 }
