@@ -116,15 +116,19 @@ describeWith(
 const INIT = `#!/bin/busybox sh
 echo lost > /dev/null
 busybox stat -c '%F %t,%T %s' /dev/null > /report
-busybox chpst -u 1000:1000 /bin/effective-user >> /report
+/bin/effective-user >> /report
 echo "$1" > /booted
 busybox sync
 busybox poweroff -f
 `;
 
+/** It gives up root for good and starts itself again, so only its setuid bit can bring root back. */
 const EFFECTIVE_USER = `#include <stdio.h>
 #include <unistd.h>
-int main(void) { printf("real %d, effective %d\\n", getuid(), geteuid()); }`;
+int main(int count, char **words) {
+  if (getuid() == 0) return setuid(1000) || execv(words[0], words);
+  printf("real %d, effective %d\\n", getuid(), geteuid());
+}`;
 
 testWith(
   ['pxe', 'cc'],

@@ -1,8 +1,9 @@
 /** The node's own Ethernet interface: a cable and a stack, joined to the router. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { addressNumber } from '../../base/address.js';
 import { errorMessage, LispmError } from '../../base/errors.js';
 import { formatHardware } from '../../base/hardware-address.js';
-import { isPerfect, ModelledNetwork, type NetworkConditions } from '../routing/conditions.js';
+import { isPerfect, ModelledNetwork, type NetworkConditions, PERFECT_NETWORK } from '../routing/conditions.js';
 import type { Connections } from '../routing/connections.js';
 import type { Dialler, Endpoint } from '../routing/endpoint.js';
 import type { Router } from '../routing/router.js';
@@ -131,10 +132,10 @@ export class EthernetInterface {
 
   /** Resets every connection, so that the machines know at once. */
   async close(): Promise<void> {
+    this.setConditions(PERFECT_NETWORK);
+    // The frames that were being delayed go first.
+    await nextTurn();
     const cable = this.#cable;
-    const model = this.#model;
-    this.#model = undefined;
-    model?.flush();
     this.listenAt([]);
     for (const [endpoint, dialler] of this.#dialled) {
       endpoint.close();

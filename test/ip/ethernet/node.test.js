@@ -131,6 +131,8 @@ describe('to a guest', () => {
     expect([await status(own), await status(lan), await status(open)]).toEqual([13, 13, 0]);
     expect((await cableStatistics(node)).counters.drops).toEqual({ source: 16 });
     expect(node.machine.ports.status.address).toBe('127.0.0.1');
+    const warnings = node.log.map(({ message }) => message).filter((message) => /cannot reach/.test(message));
+    expect(warnings).toEqual([expect.stringMatching(/^10.0.0.5 cannot reach its export/)]);
   });
 
   test('Disable Network drops frames, and a capture holds the real ones', async () => {
