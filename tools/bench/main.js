@@ -5,6 +5,7 @@ import yargs from 'yargs';
 import { requireOfMachine } from '../lab/needs.js';
 import { buildCommit } from './against.js';
 import { chart } from './chart.js';
+import { cable } from './parts/cable.js';
 import { calls } from './parts/calls.js';
 import { client } from './parts/client.js';
 import { jobs } from './parts/jobs.js';
@@ -24,6 +25,7 @@ const PARTS = {
   nfs4: { needs: ['ganesha'], measure: nfs4 },
   shell: { needs: ['ganesha', 'libnfs-utils'], measure: shell },
   tftp: { needs: ['host', 'dnsmasq-base', 'tftp-hpa', 'busybox-static'], measure: tftp },
+  cable: { needs: ['pxe'], measure: cable },
   footprint: { needs: ['host'], measure: onPrivateHost('footprint') },
   stream: {
     needs: ['host', 'cc'],

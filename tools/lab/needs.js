@@ -65,6 +65,7 @@ const GROUPS = {
   ganesha: ['host', 'rpcbind', 'nfs-common', 'nfs-ganesha', 'nfs-ganesha-vfs'],
   linux: ['host', 'tap', 'user-mode-linux', 'kmod', 'busybox-static', 'nfs-common', 'rpcbind', 'cc'],
   uboot: ['host', 'tap', 'qemu-system-arm', 'u-boot-qemu', 'python3'],
+  pxe: ['host', 'qemu-system-x86', 'ipxe-qemu', 'pxelinux', 'syslinux-common', 'klibc-utils', 'busybox-static', 'kmod'],
   nis: ['host', 'rpcbind', 'ypserv', 'ypbind-mt', 'yp-tools'],
   rpcgen: ['rpcsvc-proto', 'libtirpc-dev', 'cc'],
   cc: ['gcc', 'libc6-dev'],
