@@ -1,15 +1,29 @@
 import { packError } from '../src/base/errors.js';
 import type { DiskAnswer, DiskRequest } from '../src/bus/disk-pool.js';
-import * as nfsServerTasks from '../src/fs/host/tasks/index.js';
-import { makeDesHash, verifyPassword } from '../src/names/password-tasks.js';
+import { type MailboxRequest, serveMailbox } from '../src/bus/disk-threads.js';
+import * as hostTasks from '../src/fs/host/tasks/index.js';
 
-const tasks: Record<string, (argument: never) => unknown> = { ...nfsServerTasks, makeDesHash, verifyPassword };
+type Tasks = Record<string, (argument: never) => unknown>;
 
-export default async function run({ task, argument }: DiskRequest): Promise<DiskAnswer> {
+function perform(tasks: Tasks, { task, argument }: DiskRequest): unknown {
+  const named = tasks[task];
+  if (!named) throw new TypeError(`There is no disk task named ${task}.`);
+  return named(argument as never);
+}
+
+function answerForHost(request: DiskRequest): DiskAnswer {
   try {
-    const perform = tasks[task];
-    if (!perform) throw new TypeError(`There is no disk task named ${task}.`);
-    return { value: await perform(argument as never) };
+    return { value: perform(hostTasks, request) };
+  } catch (error) {
+    return { error: packError(error) };
+  }
+}
+
+export default async function run(request: DiskRequest): Promise<DiskAnswer> {
+  try {
+    if (request.task === 'serveMailbox')
+      return { value: serveMailbox(request.argument as MailboxRequest, answerForHost) };
+    return { value: await perform(await import('../src/names/password-tasks.js'), request) };
   } catch (error) {
     return { error: packError(error) };
   }

@@ -1,4 +1,5 @@
 /** The calls on files that Node.js lacks. They are made by number, since C libraries differ in which they name. */
+import { getSystemErrorMap } from 'node:util';
 import { textToBytes } from './bytes.js';
 import { type Ffi, type Foreign, ffi } from './ffi.js';
 
@@ -6,6 +7,7 @@ export const AT_FDCWD = -100;
 
 /** Each returns −1 on failure, after which `error` tells why. */
 export interface Libc {
+  open(path: string, flags: number, mode: number): number;
   openat2(directory: number, path: string, how: Uint8Array): number;
   statx(directory: number, path: string, flags: number, mask: number, result: Uint8Array): number;
   close(fd: number): number;
@@ -28,6 +30,7 @@ export interface Libc {
 
 /** Each call's number on x64 and on arm64. */
 const NUMBERS = {
+  openat: [257, 56],
   openat2: [437, 437],
   statx: [332, 291],
   close: [3, 57],
@@ -60,6 +63,7 @@ function bind(foreign: Ffi): Libc {
   const [NUMBER, TEXT, MEMORY] = ['long', 'const char *', 'void *'];
   const call = (name: keyof typeof NUMBERS, ...parameters: string[]): Foreign =>
     foreign.func('syscall', 'int', [NUMBER, ...parameters]).bind(null, NUMBERS[name][process.arch === 'x64' ? 0 : 1]);
+  const openat = call('openat', NUMBER, TEXT, NUMBER, NUMBER);
   const openat2 = call('openat2', NUMBER, TEXT, MEMORY, NUMBER);
   const statx = call('statx', NUMBER, TEXT, NUMBER, NUMBER, MEMORY);
   const mknodat = call('mknodat', NUMBER, TEXT, NUMBER, NUMBER);
@@ -71,6 +75,7 @@ function bind(foreign: Ffi): Libc {
   /** A `struct iovec`: an address and a length, each as two words. */
   const vector = new Uint32Array(4);
   return {
+    open: (path, flags, mode) => openat(AT_FDCWD, cString(path), flags, mode),
     openat2: (directory, path, how) => openat2(directory, cString(path), how, how.length),
     statx: (directory, path, flags, mask, result) => statx(directory, cString(path), flags, mask, result),
     close: call('close', NUMBER),
@@ -91,6 +96,11 @@ function bind(foreign: Ffi): Libc {
     capset: call('capset', MEMORY, MEMORY),
     capget: call('capget', MEMORY, MEMORY),
     errno: foreign.errno,
-    error: foreign.error,
+    error(syscall) {
+      const error = foreign.error(syscall) as Error & { errno: number };
+      const known = getSystemErrorMap().get(error.errno);
+      if (known) error.message = `${known.join(': ')}, ${syscall}`;
+      return error;
+    },
   };
 }

@@ -1,5 +1,5 @@
 /** Making worker threads. This imports next to nothing, so that a program can begin with it. */
-import type { Worker } from 'node:worker_threads';
+import { isMainThread, setEnvironmentData, type Worker } from 'node:worker_threads';
 import { CriticalSectionWorker } from '../base/critical-section.js';
 import { packageFile } from '../base/package.js';
 import type { WorkerId } from './systems.js';
@@ -11,11 +11,16 @@ const YOUNG_GENERATION_MB = 12;
 /** Far above what a thread keeps. With a higher limit, V8 lets a heap grow to four times its live data. */
 const OLD_GENERATION_MB = 1024;
 
+// A worker's own workers track descriptors if it does, whatever they are told.
+setEnvironmentData('lispmMayTrackDescriptors', !isMainThread);
+
 const early = new Map<WorkerId, Worker>();
 
 function newWorker(id: WorkerId): Worker {
   return new CriticalSectionWorker(packageFile(`dist/workers/${id}.cjs`), {
     name: id,
+    // The NFS Server's disk threads inherit this, and they hand descriptors to one another.
+    trackUnmanagedFds: id !== 'nfs-server',
     execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },
   });

@@ -1,11 +1,8 @@
 /** What the server lends to a file system, for tests that use one without a server. */
-import { Host } from '#src/fs/host/index.js';
-import * as tasks from '#src/fs/host/tasks/index.js';
+import { Host, runHere } from '#src/fs/host/index.js';
 import { Queues } from '#src/fs/queue.js';
 import { StateFolder } from '#src/fs/state/folder.js';
 import { contextFor } from '#src/nfs/server/file-systems.js';
-
-const TASKS = { ...tasks };
 
 /** A second context on one state folder is a restart, once `flush` of the first has settled. */
 export function fileSystemContext(stateDirectory, { name = '/test', opener } = {}) {
@@ -13,7 +10,7 @@ export function fileSystemContext(stateDirectory, { name = '/test', opener } = {
   const log = (entry) => logged.push(entry);
   const state = new StateFolder(stateDirectory, log);
   const queues = new Queues(log);
-  const options = { state, queues, log, opener, run: async (task, argument) => TASKS[task](argument) };
+  const options = { state, queues, log, opener, run: runHere };
   const host = new Host(options);
   return {
     ...contextFor(host, options, name, 1),

@@ -9,6 +9,7 @@ import { bytesToText, hostPath } from '../../base/bytes.js';
 import { errorCode } from '../../base/errors.js';
 import { O_CLOEXEC } from '../../base/ffi.js';
 import { AT_FDCWD, type Libc, libc } from '../../base/libc.js';
+import { closeDescriptor, openDescriptor } from './descriptors.js';
 import { type FileStatus, fromStats, STATX_DONT_SYNC, statusAt, statx } from './status.js';
 
 const O_PATH = 0o10000000;
@@ -71,7 +72,6 @@ const openHow = (flags: number, resolve: bigint): Uint8Array =>
   new Uint8Array(BigUint64Array.of(BigInt(flags | O_CLOEXEC), 0n, resolve).buffer);
 const HOLD = openHow(HOLD_ONLY, RESOLVE_NO_SYMLINKS);
 const HOLD_IF_CACHED = openHow(HOLD_ONLY, RESOLVE_NO_SYMLINKS | RESOLVE_CACHED);
-export const OPEN_TO_READ = openHow(fs.constants.O_RDONLY | fs.constants.O_NONBLOCK, 0n);
 
 /** Linux with koffi: the kernel refuses the links. */
 class KernelRef implements FileRef {
@@ -152,7 +152,7 @@ class ProcRef implements FileRef {
 
   static #open(path: string): FileRef | undefined {
     try {
-      return new ProcRef(fs.openSync(hostPath(path), HOLD_ONLY));
+      return new ProcRef(openDescriptor(path, HOLD_ONLY));
     } catch (error) {
       return undefinedIfAbsent(error);
     }
@@ -168,7 +168,7 @@ class ProcRef implements FileRef {
   }
 
   close(): void {
-    fs.closeSync(this.fd);
+    closeDescriptor(this.fd);
   }
 }
 

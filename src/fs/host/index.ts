@@ -125,12 +125,14 @@ export class Host {
   }
 }
 
+/** Does a task on the calling thread, which then waits for the disk. */
+export const runHere = (async (task, argument) =>
+  (await import('./tasks/index.js'))[task](argument as never)) as RunTask;
+
 /** For a program that does nothing else meanwhile: all the work is done on the calling thread. */
 export async function openHostFileSystem(directory: string, stateDirectory: string, log: Log): Promise<FileSystem> {
-  const tasks = await import('./tasks/index.js');
-  const run = (async (task, argument) => tasks[task](argument as never)) as RunTask;
   const state = new StateFolder(stateDirectory, log);
-  const host = new Host({ state, queues: new Queues(() => undefined), log, run });
+  const host = new Host({ state, queues: new Queues(() => undefined), log, run: runHere });
   const fileSystem = await host.openExisting(directory, crc32(textToBytes(resolve(directory))) | 0);
   fileSystem.close = async () => {
     await Promise.all([host.closeFiles(), state.table('owners').sync()]);

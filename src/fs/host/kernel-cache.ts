@@ -2,11 +2,13 @@
  * What the server's own thread may ask of the kernel: only what it can answer from memory. Each method gives
  * NOT_CACHED for anything else, failures too, and the disk pool then does the same work.
  */
+import { constants as files } from 'node:fs';
 import { constants as os } from 'node:os';
-import { AT_FDCWD, type Libc, libc } from '../../base/libc.js';
+import { type Libc, libc } from '../../base/libc.js';
 import type { Acl } from '../file-system.js';
+import { openDescriptor } from './descriptors.js';
 import { examine, isUnder, readAcl, type Sighting } from './examine.js';
-import { type FileRef, NOT_CACHED, OPEN_TO_READ, openCached } from './file-ref.js';
+import { type FileRef, NOT_CACHED, openCached } from './file-ref.js';
 import { type HostNode, locationOf, type Volume } from './node.js';
 import type { FileStatus } from './status.js';
 import { examineAndHold, type HeldSighting } from './tasks/inquiries.js';
@@ -66,9 +68,7 @@ export class KernelCache {
 
   openToRead(node: HostNode): Cached<number> {
     try {
-      const { path } = this.#refOf(node);
-      const fd = (libc() as Libc).openat2(AT_FDCWD, path, OPEN_TO_READ);
-      return fd < 0 ? NOT_CACHED : fd;
+      return openDescriptor(this.#refOf(node).path, files.O_RDONLY | files.O_NONBLOCK);
     } catch {
       return NOT_CACHED;
     }

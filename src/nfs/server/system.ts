@@ -1,7 +1,9 @@
 /** The NFS Server as a system: its place in a worker thread, and what the other threads may ask of it. */
-import { DiskPool } from '../../bus/disk-pool.js';
+import { getEnvironmentData } from 'node:worker_threads';
+import { libc } from '../../base/libc.js';
+import { DiskThreads } from '../../bus/disk-threads.js';
 import { within } from '../../fs/eventually.js';
-import type { DiskTasks } from '../../fs/host/index.js';
+import { type DiskTasks, runHere } from '../../fs/host/index.js';
 import type { Stuck } from '../../fs/queue.js';
 import type { SystemContext } from '../../rpc/system.js';
 import { type LocksApi, startLocks } from '../locks/service.js';
@@ -30,13 +32,14 @@ export interface NfsServerApi extends LocksApi {
 }
 
 export async function startNfsServer(context: SystemContext): Promise<NfsServerApi> {
-  const pool = new DiskPool<DiskTasks>(MAX_DISK_THREADS);
+  const pool = new DiskThreads<DiskTasks>(MAX_DISK_THREADS);
   const service = new NfsService({
     stateDirectory: context.stateDirectory,
     log: context.log,
     system: context,
     netgroups: context.link<NetgroupsApi>('host').netgroups,
-    run: (task, argument) => pool.run(task, argument),
+    // Without koffi, a pool thread that tracks its descriptors would close at its end those that it had handed on.
+    run: libc() || !getEnvironmentData('lispmMayTrackDescriptors') ? pool.run : runHere,
   });
   context.onSettings((settings) => void service.resolveHosts(settings));
   await Promise.all(service.servers.map((server) => context.serve(server)));

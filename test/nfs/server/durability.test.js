@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { relative } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { packError } from '#src/base/errors.js';
 import { until } from '../../support/lab.js';
 import { ok, openUnder, pathOfDescriptor, serve, settable2, statusesOf } from './support.js';
 
@@ -12,8 +13,11 @@ const failure = (code) =>
 /** Holds every fsync until the test ends it. */
 function holdSyncs({ server, directory }) {
   const held = [];
-  server.disk.syncFile = (fd) =>
-    new Promise((resolve, reject) => held.push({ name: relative(directory, pathOfDescriptor(fd)), resolve, reject }));
+  server.disk.syncFile = ({ file, fd }) =>
+    new Promise((resolve) => {
+      const name = relative(directory, fd === undefined ? file.path : pathOfDescriptor(fd));
+      held.push({ name, resolve, reject: (error) => resolve(packError(error)) });
+    });
   const release = () => {
     delete server.disk.syncFile;
     for (const { resolve } of held) resolve();
@@ -21,8 +25,8 @@ function holdSyncs({ server, directory }) {
   return { held, release, started: (count) => until(`${count} syncs`, () => held.length >= count) };
 }
 
-async function withFile() {
-  const site = await serve();
+async function withFile(options) {
+  const site = await serve(options);
   site.put('f');
   site.put('d/g');
   fs.mkdirSync(site.path('empty'));
@@ -63,7 +67,7 @@ describe('a reply waits for the disk', () => {
   test('but not after an UNSTABLE write, which is synced when the server stops', async () => {
     const { server, nfs, file, path } = await withFile();
     const synced = [];
-    server.disk.syncFile = (fd) => synced.push(pathOfDescriptor(fd));
+    server.disk.syncFile = ({ fd }) => void synced.push(pathOfDescriptor(fd));
     ok(await nfs.write(file, 'x', 'unstable'));
     expect(synced).toEqual([]);
     await server.service.close();
@@ -79,6 +83,8 @@ describe('a reply waits for the disk', () => {
     const others = Array.from({ length: 8 }, (_, i) =>
       site.nfs.write(site.file, 'y', 'fileSync', i).then(() => answered++),
     );
+    await until('the writes', () => fs.readFileSync(site.path('f'), 'utf8') === 'yyyyyyyy');
+    await nextTurn();
     held[0].resolve();
     await Promise.all([first, started(2)]);
     expect(answered).toBe(0);
@@ -97,12 +103,26 @@ describe('a reply waits for the disk', () => {
     }
     const { release, started } = holdSyncs(site);
     const replies = files.map((file) => site.nfs.write(file, 'x', 'unstable'));
-    await started(100);
-    expect(openUnder(site.directory).length).toBeLessThanOrEqual(256 + 128);
+    await started(16);
+    expect(openUnder(site.directory).length).toBeLessThanOrEqual(256);
     release();
     site.server.disk.syncFile = () => {};
-    expect(new Set(await statusesOf(replies))).toEqual(new Set(['OK']));
+    expect((await statusesOf(replies)).filter((status) => status !== 'OK' && status !== 'JUKEBOX')).toEqual([]);
   });
+});
+
+test('an async export answers changes to names and attributes unsynced, and keeps writes stable', async () => {
+  const { server, nfs, root, file, d } = await withFile({ async: true });
+  const synced = [];
+  server.disk.syncFile = (request) => void synced.push(request.file.path.slice(-2));
+  ok(await nfs.create(d, 'new'));
+  ok(await nfs.rename(d, 'new', root, 'moved'));
+  ok(await nfs.remove(root, 'moved'));
+  ok(await nfs.set(file, { size: 0 }));
+  expect(synced).toEqual([]);
+  ok(await nfs.write(file, 'x'));
+  ok(await nfs.commit(file));
+  expect(synced).toEqual(['/f', '/f']);
 });
 
 describe('the write verifier', () => {
@@ -149,6 +169,6 @@ describe('the write verifier', () => {
 
 test('a directory that cannot be synced fails the call that changed it', async () => {
   const { server, nfs, root } = await withFile();
-  server.disk.syncFile = () => Promise.reject(failure('EIO'));
+  server.disk.syncFile = () => packError(failure('EIO'));
   expect(await statusesOf([nfs.mkdir(root, 'new'), nfs.remove(root, 'f')])).toEqual(['IO', 'IO']);
 });

@@ -47,7 +47,7 @@ describeWith(['host'], 'the NFS Server', () => {
     const result = await run(`
       sh('prlimit --nofile=100:100 --pid ' + process.pid);
       const outcomes = new Set();
-      for (let spare = 0; spare < 6; spare++) {
+      for (let spare = 0; spare < 8; spare++) {
         await server.service.close();
         await new Promise((resolve) => setTimeout(resolve, 50));
         const taken = [];

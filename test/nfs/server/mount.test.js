@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { exportRules, parseExports } from '#src/nfs/server/exports/index.js';
@@ -24,13 +25,8 @@ describe('MOUNT', () => {
     expect(await nfs.mount(path('current'))).toEqual(await nfs.find(root, 'real'));
     const outside = [folder, `${folder}/none`, `${directory}/..`, `${directory}2`, path('out'), path('loop'), '/', ''];
     expect(await statusesOf(outside.map((path) => nfs.mount3.mnt(path)))).toEqual(outside.map(() => 'ACCES'));
-    const wrong = [path('none'), path('real/f'), path('real/f/x'), path('x'.repeat(1024))];
-    expect(await statusesOf(wrong.map((path) => nfs.mount3.mnt(path)))).toEqual([
-      'NOENT',
-      'NOTDIR',
-      'NOTDIR',
-      'NAMETOOLONG',
-    ]);
+    const wrong = [path('none'), path('real/f/x'), path('x'.repeat(1024))];
+    expect(await statusesOf(wrong.map((path) => nfs.mount3.mnt(path)))).toEqual(['NOENT', 'NOTDIR', 'NAMETOOLONG']);
   });
 
   test("passes a user's private directory, but not one that no user of the host could pass", async () => {
@@ -95,10 +91,10 @@ describe('MOUNT', () => {
 describe('a set of exports', () => {
   test.each([
     ['none', /Cannot export .*none: no such file or directory/],
-    ['f', /Cannot export .*f: it is not a directory/],
+    ['pipe', /Cannot export .*pipe: it is neither a directory nor a regular file/],
   ])('with the bad directory "%s" is refused whole, and the old set stays', async (name, message) => {
-    const { server, nfs, root, put, path, directory } = await serve();
-    put('f');
+    const { server, nfs, root, path, directory } = await serve();
+    execFileSync('mkfifo', [path('pipe')]);
     const old = server.service.rules;
     const rules = [...exportRules(directory, { readOnly: true }), ...exportRules(path(name))];
     await expect(server.setExports(rules)).rejects.toThrow(message);

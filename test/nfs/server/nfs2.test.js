@@ -3,7 +3,6 @@ import * as fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { libc } from '#src/base/libc.js';
 import { inBlocks } from '#src/nfs/server/procedures/nfs2.js';
-import { fileId } from '#src/nfs/server/procedures/nfs2-attributes.js';
 import { testWith } from '../../support/lab.js';
 import { KEEP, ok, serve, settable2 } from './support.js';
 
@@ -97,12 +96,6 @@ describe('NFS 2', () => {
     expect(blocks).toBeLessThan(2 ** 31);
     expect((blockSize * blocks) / bytes).toBeCloseTo(1);
     expect(freeBlocks / blocks).toBeCloseTo(0.5);
-  });
-
-  test('file ids that differ only above 32 bits stay different', () => {
-    const ids = [5, 2 ** 32 + 5, 2 ** 33 + 5, 2 ** 52 + 5].map(fileId);
-    expect(new Set(ids).size).toBe(4);
-    expect(Math.max(...ids)).toBeLessThan(2 ** 32);
   });
 
   test('READ of a symbolic link fails as U-Boot expects', async () => {

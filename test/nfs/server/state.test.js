@@ -5,12 +5,12 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { pack } from 'msgpackr';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { Catalog } from '#src/fs/host/catalog.js';
-import { Owners } from '#src/fs/host/records.js';
+import { Catalog, KnownFiles } from '#src/fs/host/catalog.js';
+import { Records } from '#src/fs/host/records.js';
 import { hashOf } from '#src/fs/listing.js';
 import { StateFolder } from '#src/fs/state/folder.js';
 import { frame, readFrames } from '#src/fs/state/frames.js';
-import { InodeTable } from '#src/fs/state/inode-table.js';
+import { InodeTable, withRows } from '#src/fs/state/inode-table.js';
 import { HandleSigner } from '#src/nfs/server/handles/signer.js';
 import { damagedBytes, fuzz } from '../../support/fuzz.js';
 import { ok, serve, TestService } from './support.js';
@@ -26,21 +26,20 @@ describe('state of format 1', () => {
   const table = (name) => new InodeTable(join(fixture, 'nfs-server', name), expect.unreachable);
 
   test('gives the handles and cookies that clients already hold', () => {
-    expect(Buffer.from(signer().sign(0x801, 2 ** 40 + 12, -2)).toString('hex')).toBe(
+    expect(Buffer.from(signer().sign({ volume: 0x801, inode: 2 ** 40 + 12, generation: -2 })).toString('hex')).toBe(
       '010174adf1000008010001000000000cfffffffe4df4f67508a4fac90f840535',
     );
     expect(hashOf('sys', 1)).toBe(321670431);
   });
 
-  test('tells where files are, which were removed, and who owns them', () => {
-    const exported = { signer: signer(), serial: 0, realPath: '/srv/lisp' };
-    const catalog = new Catalog(table('places'));
-    const paths = catalog.recall(exported, 0, 12).places.map((place) => catalog.pathOf(exported, place));
+  test('tells where files are, which were removed, and who owns them', async () => {
+    const catalog = new Catalog(table('places'), new KnownFiles(), signer().exportId, '/srv/lisp');
+    const paths = await withRows(() => catalog.recall(0, 12).places.map((place) => catalog.pathOf(place)));
     expect(paths).toEqual(['/srv/lisp/sys/caf\udce9', '/srv/lisp/link']);
-    expect(catalog.recall(exported, 0, 13).removed).toBe(77);
-    const status = { fileid: 12, hostUid: 1000, hostGid: 1000 };
-    new Owners(table('owners')).apply(status, 77);
-    expect(status).toMatchObject({ uid: 501, gid: 20 });
+    expect(await withRows(() => catalog.recall(0, 13).removed)).toBe(77);
+    const records = new Records(table('owners'));
+    const shown = await withRows(() => records.show({ inode: 12, uid: 1000, gid: 1000, mode: 0o644 }, 77));
+    expect(shown).toMatchObject({ uid: 501, gid: 20, mode: 0o644 });
   });
 });
 
@@ -101,6 +100,7 @@ describe('the table of places', () => {
     ['lost', (path) => fs.unlinkSync(path), /^$/],
   ])('when %s costs no handle and gives no wrong file', async (_, damage, message) => {
     const { site, names, files } = await withHandles();
+    await site.server.service.state.flush();
     for (const shard of shardsOf(site.state)) damage(shard);
     await site.restart();
     expect(await Promise.all(files.map(site.nfs.text))).toEqual(names);
@@ -120,8 +120,8 @@ describe('the table of places', () => {
       ok(await clients[i % 2].write(file, `${i}`, 'unstable'));
       files.push(file);
     }
+    await second.service.state.flush();
     await site.restart();
-    site.server.disk.searchExport = () => expect.unreachable('The server searched the export.');
     expect(await Promise.all(files.map(site.nfs.text))).toEqual(files.map((_, i) => `${i}`));
     expect(site.server.logged).toEqual([]);
   });
@@ -133,10 +133,10 @@ describe('the table of places', () => {
     for (let i = 0; i < 5000; i++) {
       table.put(1, i % 10, [`name ${i}`]);
       table.put(i, 20, null);
-      table.write();
+      if (i % 10 === 9) await table.write();
     }
     expect(fs.statSync(join(folder, '000')).size).toBeLessThan(17_000);
-    expect(new InodeTable(folder, expect.unreachable).get(1, 9)).toEqual(['name 4999']);
+    expect(await new InodeTable(folder, expect.unreachable).get(1, 9)).toEqual(['name 4999']);
   });
 
   const rows = ['first', 'second', 'third'];

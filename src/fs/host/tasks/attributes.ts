@@ -6,6 +6,7 @@ import { utimesSeconds } from '../../../base/file-time.js';
 import { libc } from '../../../base/libc.js';
 import type { Attributes, NewAttributes, NewTime } from '../../file-system.js';
 import { SETGID, SETUID } from '../../rights.js';
+import { closeDescriptor } from '../descriptors.js';
 import type { FileRef } from '../file-ref.js';
 import { type FileStatus, SERVER } from '../status.js';
 import { actingAs, atLocation, type Ids, type Location, openFile } from './location.js';
@@ -76,7 +77,7 @@ function truncate(ref: FileRef, status: FileStatus, size: number): void {
   try {
     fs.ftruncateSync(fd, size);
   } finally {
-    fs.closeSync(fd);
+    closeDescriptor(fd);
   }
 }
 

@@ -3,6 +3,7 @@ import * as fs from 'node:fs';
 import { hostPath } from '../../../base/bytes.js';
 import { errorCode, LispmError, type PackedError, packError } from '../../../base/errors.js';
 import { libc } from '../../../base/libc.js';
+import { closeDescriptor } from '../descriptors.js';
 import { type FileStatus, fromStats, SERVER, statx } from '../status.js';
 import { actingAs, atLocation, type Ids, type Location, openFile } from './location.js';
 
@@ -17,7 +18,7 @@ function withDescriptor<T>({ file, fd }: OpenRequest, writing: boolean, use: (fd
   try {
     return use(opened);
   } catch (error) {
-    fs.closeSync(opened);
+    closeDescriptor(opened);
     throw error;
   }
 }
@@ -108,17 +109,11 @@ export function syncFile({ file, fd: given }: OpenRequest): PackedError | undefi
     // Some file systems have no way to sync a directory.
     return errorCode(error) === 'EINVAL' && fs.fstatSync(fd).isDirectory() ? undefined : packError(error);
   } finally {
-    if (given === undefined) fs.closeSync(fd);
+    if (given === undefined) closeDescriptor(fd);
   }
 }
 
 /** The last close of a deleted file frees its space, which waits for the disk. */
 export function closeFiles(fds: readonly number[]): void {
-  for (const fd of fds) {
-    try {
-      fs.closeSync(fd);
-    } catch {
-      // The descriptor is free all the same, and what was written through it has been synced or deleted.
-    }
-  }
+  for (const fd of fds) closeDescriptor(fd);
 }

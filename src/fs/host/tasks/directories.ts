@@ -6,6 +6,7 @@ import { errorCode, LispmError } from '../../../base/errors.js';
 import { libc } from '../../../base/libc.js';
 import { packDevice } from '../../device.js';
 import type { FileType, InitialAttributes, NewObject } from '../../file-system.js';
+import { closeDescriptor, openDescriptor } from '../descriptors.js';
 import { examine, readAcl } from '../examine.js';
 import { childPath, type FileRef, readNames } from '../file-ref.js';
 import { type FileStatus, MODE_BITS, SERVER } from '../status.js';
@@ -50,7 +51,7 @@ export function createObject(request: Creation): Created {
       try {
         return { ...finish(parent, type, request), writer, change: { before, after: parent.status() } };
       } catch (error) {
-        if (writer !== undefined) fs.closeSync(writer);
+        if (writer !== undefined) closeDescriptor(writer);
         if (errorCode(error) !== 'EEXIST') unmake(path, type);
         throw error;
       }
@@ -61,12 +62,12 @@ export function createObject(request: Creation): Created {
 /** Returns the type that the host has. An empty file stands for a special file that the server may not make. */
 function make(path: string, object: NewObject, mode: number): { type: FileType; writer?: number } {
   const { type } = object;
-  const createFile = (fileMode: number): number => fs.openSync(hostPath(path), O_WRONLY | O_CREAT | O_EXCL, fileMode);
+  const createFile = (fileMode: number): number => openDescriptor(path, O_WRONLY | O_CREAT | O_EXCL, fileMode);
   if (type === 'regular') return { type, writer: createFile(mode) };
   if (type === 'directory') fs.mkdirSync(hostPath(path), SERVER.uid === 0 ? mode : mode | 0o700);
   else if (type === 'symlink') fs.symlinkSync(hostPath(object.target), hostPath(path));
   else if (!makeSpecial(path, object, mode)) {
-    fs.closeSync(createFile(0o600));
+    closeDescriptor(createFile(0o600));
     return { type: 'regular' };
   }
   return { type };

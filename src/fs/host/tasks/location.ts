@@ -5,6 +5,7 @@ import { hostPath } from '../../../base/bytes.js';
 import { errorCode, LispmError } from '../../../base/errors.js';
 import { type Libc, libc } from '../../../base/libc.js';
 import { type Identity, sameTime, type Time } from '../../file-system.js';
+import { openDescriptor } from '../descriptors.js';
 import { isUnder, type Mark } from '../examine.js';
 import { childPath, type FileRef, OPENERS, type OpenerName } from '../file-ref.js';
 import { kindOf } from '../kinds.js';
@@ -63,14 +64,14 @@ export function openFile(ref: FileRef, status: FileStatus, writing: boolean): nu
   const path = hostPath(ref.path);
   const flags = (writing ? O_WRONLY : O_RDONLY) | O_NONBLOCK | O_NOCTTY | (ref.fd === undefined ? O_NOFOLLOW : 0);
   try {
-    return fs.openSync(path, flags);
+    return openDescriptor(ref.path, flags);
   } catch (error) {
     if (errorCode(error) !== 'EACCES' || status.uid !== SERVER.uid) throw error;
   }
   const { mode } = ref.status();
   fs.chmodSync(path, mode | (writing ? 0o200 : 0o400));
   try {
-    return fs.openSync(path, flags);
+    return openDescriptor(ref.path, flags);
   } finally {
     fs.chmodSync(path, mode);
   }

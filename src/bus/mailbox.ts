@@ -1,0 +1,151 @@
+/**
+ * Carries one message at a time between two threads, through shared memory. That costs a quarter of `postMessage`.
+ * A message is plain data, with views of one shared buffer. Any other, or a long one, goes by the port.
+ */
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
+
+const WORDS = 8192;
+/** Each value is a tag and one word more. A string's or a container's contents follow. */
+const [BY_PORT, CONSTANT, NUMBER, STRING, ARRAY, OBJECT, VIEW] = [0, 1, 2, 3, 4, 5, 6];
+const CONSTANTS = [undefined, null, false, true];
+const NEW_KEY = -1;
+const DOES_NOT_FIT = Symbol('does not fit');
+
+export function createMailboxMemory(): SharedArrayBuffer {
+  return new SharedArrayBuffer(WORDS * 8);
+}
+
+/** One end. The two ends take turns, which is for their owners to arrange. */
+export class Mailbox {
+  readonly #words: Float64Array;
+  readonly #bytes: Buffer;
+  readonly #port: MessagePort;
+  /** An object's key is spelt out once, and goes by number after that. */
+  readonly #sentKeys = new Map<string, number>();
+  readonly #receivedKeys: string[] = [];
+  /** The buffer whose views can be sent: the first that went by the port. */
+  #shared: SharedArrayBuffer | undefined;
+  #at = 0;
+
+  constructor(memory: SharedArrayBuffer, port: MessagePort) {
+    this.#words = new Float64Array(memory);
+    this.#bytes = Buffer.from(memory);
+    this.#port = port;
+  }
+
+  send(message: unknown): void {
+    const knownKeys = this.#sentKeys.size;
+    this.#at = 0;
+    try {
+      this.#put(message);
+    } catch (thrown) {
+      if (thrown !== DOES_NOT_FIT) throw thrown;
+      for (const [key, number] of this.#sentKeys) if (number >= knownKeys) this.#sentKeys.delete(key);
+      this.#words[0] = BY_PORT;
+      this.#port.postMessage([message, this.#shared]);
+    }
+  }
+
+  receive(): unknown {
+    this.#at = 0;
+    if (this.#words[0] !== BY_PORT) return this.#take();
+    const [message, shared] = receiveMessageOnPort(this.#port)?.message ?? [];
+    this.#shared ??= shared;
+    return message;
+  }
+
+  #putPair(first: number, second: number): void {
+    if (this.#at + 2 > WORDS) throw DOES_NOT_FIT;
+    this.#words[this.#at++] = first;
+    this.#words[this.#at++] = second;
+  }
+
+  #put(value: unknown): void {
+    if (typeof value === 'number') this.#putPair(NUMBER, value);
+    else if (typeof value === 'string') this.#putString(value);
+    else if (typeof value !== 'object' || value === null) this.#putConstant(value);
+    else if (Array.isArray(value)) this.#putArray(value);
+    else if (value instanceof Uint8Array) this.#putView(value);
+    else if (value.constructor === Object) this.#putObject(value as Record<string, unknown>);
+    else throw DOES_NOT_FIT;
+  }
+
+  #putConstant(value: unknown): void {
+    const index = CONSTANTS.indexOf(value as undefined);
+    if (index < 0) throw DOES_NOT_FIT;
+    this.#putPair(CONSTANT, index);
+  }
+
+  /** As UTF-16, which keeps the lone surrogates that stand for a name's odd bytes. */
+  #putString(text: string): void {
+    this.#putPair(STRING, text.length);
+    const end = this.#at + Math.ceil(text.length / 4);
+    if (end > WORDS) throw DOES_NOT_FIT;
+    this.#bytes.write(text, this.#at * 8, 'utf16le');
+    this.#at = end;
+  }
+
+  #putArray(items: unknown[]): void {
+    this.#putPair(ARRAY, items.length);
+    for (const item of items) this.#put(item);
+  }
+
+  #putView({ buffer, byteOffset, length }: Uint8Array): void {
+    if (buffer !== this.#shared) {
+      if (buffer instanceof SharedArrayBuffer) this.#shared ??= buffer;
+      throw DOES_NOT_FIT;
+    }
+    this.#putPair(VIEW, 0);
+    this.#putPair(byteOffset, length);
+  }
+
+  #putObject(fields: Record<string, unknown>): void {
+    const start = this.#at;
+    this.#putPair(OBJECT, 0);
+    let count = 0;
+    for (const key in fields) {
+      const number = this.#sentKeys.get(key);
+      this.#putPair(NUMBER, number ?? NEW_KEY);
+      if (number === undefined) {
+        this.#sentKeys.set(key, this.#sentKeys.size);
+        this.#putString(key);
+      }
+      this.#put(fields[key]);
+      count++;
+    }
+    this.#words[start + 1] = count;
+  }
+
+  #next(): number {
+    return this.#words[this.#at++] as number;
+  }
+
+  #take(): unknown {
+    const tag = this.#next();
+    const word = this.#next();
+    // A small integer must not arrive as a boxed double, which would slow all the code that meets it.
+    if (tag === NUMBER) return (word | 0) === word ? word | 0 : word;
+    if (tag === OBJECT) return this.#takeObject(word);
+    if (tag === CONSTANT) return CONSTANTS[word];
+    if (tag === VIEW) return new Uint8Array(this.#shared as SharedArrayBuffer, this.#next(), this.#next());
+    if (tag === STRING) {
+      const start = this.#at * 8;
+      this.#at += Math.ceil(word / 4);
+      return this.#bytes.toString('utf16le', start, start + word * 2);
+    }
+    const items = [];
+    while (items.length < word) items.push(this.#take());
+    return items;
+  }
+
+  #takeObject(count: number): object {
+    const fields: Record<string, unknown> = {};
+    const keys = this.#receivedKeys;
+    for (let i = 0; i < count; i++) {
+      const number = this.#take() as number;
+      const key = keys[number === NEW_KEY ? keys.push(this.#take() as string) - 1 : number] as string;
+      fields[key] = this.#take();
+    }
+    return fields;
+  }
+}
