@@ -18,7 +18,7 @@ import type { Candidate } from './network.js';
 import { NOBODY, type Peer } from './peer.js';
 
 /** Where NFS 4 is, with no need of a portmapper. */
-const NFS_PORT = 2049;
+export const NFS_PORT = 2049;
 /** How long the search for NFS 2 or 3 may go unanswered before NFS 4 is looked for as well. */
 const SILENCE_MS = 500;
 /** How much longer it gets, if NFS 3 is there too but its portmapper or MOUNT server stays silent. */
