@@ -1,7 +1,7 @@
 /** The far directory and what lies below it: finding files, by id or by name, and never any above it. */
 import { LRUCache } from 'lru-cache';
 import type { FileSystemContext } from '../../fs/context.js';
-import { type FileId, type FileNode, type Identity, type Listed, sameId, UNEXAMINED } from '../../fs/file-system.js';
+import { type FileId, type FileNode, type Listed, sameId, UNEXAMINED } from '../../fs/file-system.js';
 import type { Handle, RemoteItem } from '../client/remote/remote-volume.js';
 import { forEachAtOnce } from '../client/volume/concurrency.js';
 import { list, lookUp } from '../client/volume/directory.js';
