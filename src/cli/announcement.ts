@@ -8,8 +8,10 @@ import { type Line, styled } from '../listener/layout.js';
 import type { Machine } from '../machine/machine.js';
 import type { PortStatus } from '../machine/ports.js';
 import type { ServiceNews } from '../machine/services/service.js';
+import { refusesLocks } from '../nfs/gateway/source.js';
 import { parseHostPattern } from '../nfs/server/exports/host-pattern.js';
 import { type ExportRule, exportName, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import { isUrl } from '../pathname/url.js';
 
 interface AnnouncedExport {
   directory: string;
@@ -49,7 +51,13 @@ function announcedExport(machine: Machine, name: string, rules: ExportRule[], ow
   const usable = rules.filter(({ hosts }) => parseHostPattern(hosts).kind !== 'ipv6');
   const others = usable.filter((rule) => namesOtherHosts([rule]) && !own.includes(rule.hosts));
   const forOtherHosts = others.length > 0;
-  const known = { directory: (rules[0] as ExportRule).directory, name, hosts: rules.map(formatRule), forOtherHosts };
+  const { directory, fileSystem } = rules[0] as ExportRule;
+  const known = {
+    directory: fileSystem && isUrl(fileSystem) ? fileSystem : directory,
+    name,
+    hosts: rules.map(formatRule),
+    forOtherHosts,
+  };
   const [first] = [...others, ...usable];
   if (!first) return { ...known, mount: undefined, url: undefined };
   if (forOtherHosts && machine.network.ethernet) {
@@ -61,7 +69,7 @@ function announcedExport(machine: Machine, name: string, rules: ExportRule[], ow
   const isFound = isListed(machine, 'NFS') && isListed(machine, 'MOUNT');
   const ports = isFound ? '' : `,tcp,port=${nfsPort},mountport=${nfsPort}`;
   // A kernel finds the lock manager only through port 111, and on this same machine would list its own there.
-  const locks = forOtherHosts && isListed(machine, 'NLM') ? '' : ',nolock';
+  const locks = forOtherHosts && !refusesLocks(fileSystem) && isListed(machine, 'NLM') ? '' : ',nolock';
   const mount = `mount -t nfs -o vers=3${ports}${locks} ${shellWord(`${server}:${name}`)} /mnt`;
   return { ...known, mount, url: `nfs://${server}${isFound ? '' : `:${nfsPort}`}${percentEncoded(name)}` };
 }

@@ -1,7 +1,9 @@
 import { ANY_ADDRESS } from '../base/address.js';
 import { jsonLine } from '../listener/json.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
+import { gatewayRules } from '../nfs/gateway/source.js';
 import { type ExportRequest, type ExportRule, exportRules } from '../nfs/server/exports/rules.js';
+import { isUrl } from '../pathname/url.js';
 import { announcement, announcementData, announcementLines } from './announcement.js';
 import { spelling, usageError } from './flag-table.js';
 import { serverLog } from './log.js';
@@ -46,6 +48,8 @@ function checkFlags(flags: ServeFlags): void {
   if (flags.as !== undefined && directories.length > 1) {
     throw usageError(`--as names one export, but there are ${directories.length}. Use as= in an exports file.`);
   }
+  if (flags.localLocks && !directories.some(isUrl))
+    throw usageError('--local-locks is for an nfs:// URL, and none is given.');
   if (flags.allow?.some((hosts) => !/[^\s,]/.test(hosts))) throw usageError('--allow names no host.');
   if (directories.length > 0) return;
   const boots = (flags.netboot ?? flags.ethers ?? flags.bootparams) !== undefined;
@@ -64,5 +68,6 @@ function rulesFor(directory: string, flags: ServeFlags): ExportRule[] {
   const identity: ExportRequest = allSquash
     ? { squash: 'all', anonUid: allSquash.uid, anonGid: allSquash.gid }
     : { squash: noRootSquash ? 'none' : 'root' };
-  return exportRules(directory, { allow: allow ?? itself, readOnly, as, async, ...identity });
+  const request = { allow: allow ?? itself, readOnly, as, async, ...identity };
+  return isUrl(directory) ? gatewayRules(directory, request, flags.localLocks) : exportRules(directory, request);
 }

@@ -1,6 +1,7 @@
 /** The IP-TCP system: the control API of the thread that owns every socket. */
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ANY_ADDRESS } from '../base/address.js';
 import type { RpcThreadId } from '../bus/bus.js';
 import type { Thread } from '../bus/thread.js';
 import { Observers, type TraceSink } from './capture/observers.js';
@@ -18,6 +19,7 @@ import { BatchedUdpEndpoint } from './sockets/batched-udp.js';
 import { dialTcp, dialUdp, FIRST_UNRESERVED_PORT } from './sockets/dial.js';
 import { offerKeptSockets } from './sockets/kept-sockets.js';
 import { ListeningPort, type PortService } from './sockets/listening-port.js';
+import { localAddresses } from './sockets/local-addresses.js';
 import { pingByTcp } from './sockets/ping.js';
 import { Poller } from './sockets/poller.js';
 import { SocketStream } from './sockets/tcp.js';
@@ -98,6 +100,14 @@ export class IpTcp {
     this.#ports.get(port)?.close();
     this.#ports.delete(port);
     this.#ethernet?.listenAt([...this.#ports.keys()]);
+  }
+
+  /** The ports at which a call to this address would come to this node. */
+  portsAt(address: string): number[] {
+    const isLocal = address.startsWith('127.') || localAddresses().includes(address);
+    const isReached = (port: ListeningPort): boolean =>
+      port.address === address || (port.address === ANY_ADDRESS && isLocal);
+    return [...this.#ports.values()].filter(isReached).map(({ port }) => port);
   }
 
   setRoutes(routes: readonly (readonly [program: number, thread: RpcThreadId])[]): void {

@@ -8,6 +8,7 @@ export const subcommand = defineSubcommand({
   examples: [
     'lispm serve ~/share                          Serve a folder to this machine',
     'lispm serve ~/share --allow 192.0.2.0/24     Serve it to a network',
+    'lispm serve nfs://nas/export --as /home      Serve the files of another NFS server',
     'lispm serve --exports /etc/exports           Serve what an exports file lists',
     'lispm serve ~/lisp --preset open-genera      Be the host of an Open Genera',
   ],

@@ -20,4 +20,5 @@ export type Provider = (source: string, context: ProviderContext) => Promise<Fil
 export const PROVIDERS: Record<string, () => Promise<Provider>> = {
   object: async () => (await import('./object-provider.js')).objectProvider,
   'open-genera': async () => (await import('./open-genera-provider.js')).openGeneraProvider,
+  nfs: async () => (await import('../gateway/provider.js')).openGateway,
 };
