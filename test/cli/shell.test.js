@@ -1,5 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readdirSync, readFileSync, statfsSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statfsSync,
+  symlinkSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { SUBCOMMANDS } from '#src/cli/commands/index.js';
@@ -96,6 +105,15 @@ test('cp takes standard input and output, and --dry-run, --update and --backup',
   });
 });
 
+test('rm -rf of a link with a slash after it removes nothing', async () => {
+  const { path, url } = remoteFolder();
+  mkdirSync(`${path}/dir/kept`, { recursive: true });
+  symlinkSync('dir', `${path}/link`);
+  const { status, stderr } = await runLispm(['rm', '-rf', `${url}/link/`]);
+  expect([status, stderr]).toEqual([1, expect.stringContaining('it is a symbolic link')]);
+  expect(readdirSync(`${path}/link`)).toEqual(['kept']);
+});
+
 test('a closed pipe ends cat quietly, and a full disk does not', async () => {
   const { path, url } = remoteFolder();
   writeFileSync(`${path}/long`, Buffer.alloc(8 << 20));
@@ -163,6 +181,20 @@ test('a plain command line needs no yargs', () => {
 });
 
 describeWith(['tmux'], 'on a terminal', () => {
+  test('cp shows a progress bar, and clears it at Control-C', async () => {
+    const { path } = remoteFolder();
+    writeFileSync(`${path}/long`, Buffer.alloc(20 << 20, 1));
+    const state = scratchFolder();
+    const slow = await startServe(path, '--state', state);
+    await runLispm(['attach', '--state', state, '-c', 'Set Network :Bandwidth 8M']);
+    const local = scratchFolder();
+    const terminal = await openTerminal([...LISPM, 'cp', `nfs://127.0.0.1:${slow.nfsPort}${path}/long`, local]);
+    await terminal.shows(/long \[=* +\] \d+% .*\/s$/);
+    await terminal.press('C-c');
+    expect(await terminal.shows(/\[status 130\]/)).not.toContain('%');
+    expect(readdirSync(local)).toEqual([]);
+  });
+
   test('ls sets names in columns, with escape codes spelled out', async () => {
     const { path, url } = remoteFolder();
     for (const name of ['\x1b[2J', 'b', 'c']) writeFileSync(`${path}/${name}`, '');

@@ -1,5 +1,5 @@
 import { errorCode, LispmError } from '../../base/errors.js';
-import { namesOf } from '../../pathname/index.js';
+import { asFile, namesOf } from '../../pathname/index.js';
 import type { Operand, Shell } from './shell.js';
 
 export interface RemoveOptions {
@@ -21,9 +21,13 @@ async function remove(shell: Shell, { pathname, text }: Operand, { recursive, di
   if (pathname.endsInDot || namesOf(pathname).length === 0) {
     throw new LispmError('EINVAL', `Cannot remove ${text}: rm never removes ".", "..", a root or a home directory.`);
   }
-  const onlyIfEmpty = dir && !recursive;
-  if (onlyIfEmpty && (await files.stat(pathname, { follow: false, signal })).attributes.type === 'directory') {
-    return files.rmdir(pathname, shell);
+  const isNamedAsDirectory = pathname.file === '';
+  const found = dir || isNamedAsDirectory ? await files.stat(asFile(pathname), { signal }) : undefined;
+  const type = found?.attributes.type;
+  // Coreutils would empty the directory that the link leads to, and a shell's completion adds that slash by itself.
+  if (type === 'symlink' && isNamedAsDirectory) {
+    throw new LispmError('EINVAL', `Cannot remove ${text}: it is a symbolic link. Name it without the slash.`);
   }
+  if (type === 'directory' && dir && !recursive) return files.rmdir(pathname, shell);
   shell.failEach((await files.remove(pathname, { recursive, signal })).problems);
 }

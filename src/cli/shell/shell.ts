@@ -55,7 +55,8 @@ export class Shell {
   /** Reports a failure in one line, and goes on. A path with no host is local here, so `local:` is left out. */
   fail(message: string): void {
     this.hasFailed = true;
-    this.screen.notify(`lispm: ${printable(message.replace(/(?<=^|\s)LOCAL:(?=\/)/g, ''))}`);
+    const line = message.replace(/(?<=^|\s)LOCAL:(?=\/)/g, '').replace(/\.?\n */g, '; ');
+    this.screen.notify(`lispm: ${printable(line)}`);
   }
 
   failEach(problems: readonly { message: string }[]): void {
