@@ -33,7 +33,7 @@ export async function findNode(
   screen: StdioScreen,
 ): Promise<RunningNode> {
   if (pid !== undefined && !/^\d+$/.test(pid)) throw usageError(`A node is named by its process id, not "${pid}".`);
-  const stateDirectory = await stateDirectoryFor(flags);
+  const stateDirectory = stateDirectoryFor(flags);
   const all = await connectToAll(stateDirectory);
   const meant = all.filter((node) => pid === undefined || node.pid === Number(pid));
   if (meant.length === 0) {
@@ -55,9 +55,9 @@ export async function findNode(
   return { channel, stateDirectory };
 }
 
-async function stateDirectoryFor({ state, user }: FindingFlags): Promise<string> {
+function stateDirectoryFor({ state, user }: FindingFlags): string {
   if (state !== undefined) return resolve(state);
-  const account = user === undefined ? undefined : await findAccount(user);
+  const account = user === undefined ? undefined : findAccount(user);
   return account && account.uid !== process.geteuid?.() ? defaultStateDirectoryOf(account) : defaultStateDirectory();
 }
 
