@@ -48,8 +48,8 @@ export interface PacketPortStatistics {
 }
 
 const BATCH = 64;
-/** How long a halt waits for calls in progress. */
-const FINISH_MS = 10_000;
+/** How long a halt waits for calls in progress. One that never ends must leave its system time to flush. */
+const FINISH_MS = 6000;
 
 export class PacketPort {
   readonly log: Log;

@@ -36,7 +36,7 @@ async function site(files) {
   };
 }
 
-describeWith(['host', 'busybox-static'], '--preset open-genera', () => {
+describeWith(['host', 'busybox-static', 'libnfs-utils'], '--preset open-genera', () => {
   test.each([[[]], [['--address', '10.0.0.1']]])(
     'Genera boots, reads and writes, on a device that comes later %j',
     async (flags) => {
@@ -85,7 +85,7 @@ describeWith(['host', 'busybox-static'], '--preset open-genera', () => {
       });
       expect(statSync(`${folder}/sys.sct/site/old.lisp`)).toMatchObject({ uid: ORDINARY_USER, size: 3 });
       await server.waitFor(/10\.0\.0\.2 asked for the time.*10\.0\.0\.2 mounted \//s);
-      expect((await host.run('nfs-ls nfs://192.0.2.1/')).status).not.toBe(0);
+      expect((await host.run('nfs-ls nfs://192.0.2.1/')).output).toContain('MNT3ERR_ACCES');
     },
   );
 

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import { memfs } from 'memfs';
 import { expect, test } from 'vitest';
@@ -96,6 +97,23 @@ test("a thread's restart and SIGHUP keep the export and its handles, and a saved
   const { warnings } = await node.command(`Save World ${folder}/saved.ilod`);
   expect(warnings).toEqual([expect.stringContaining('The world leaves out /kept')]);
   expect((await readWorld(`${folder}/saved.ilod`)).exports.map(({ directory }) => directory)).toEqual([folder]);
+});
+
+test('a halt is clean although an object never answers', async () => {
+  const { node, serve } = await objectServer();
+  const object = leastObject({});
+  const nfs = await serve('/silent', object);
+  await new Promise((asked) => {
+    object.lstat = () => new Promise(() => asked());
+    void codeOf(nfs.attributes(nfs.root));
+  });
+  await expect(node.halt()).resolves.toBeUndefined();
+});
+
+test('node:fs/promises, memfs and `files.at` have the type that it takes', () => {
+  const flags = ['--ignoreConfig', '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--types', 'node'];
+  const command = ['node_modules/typescript/bin/tsc', ...flags, 'test/fs/virtual/types.ts'];
+  expect(spawnSync(process.execPath, command, { encoding: 'utf8' })).toMatchObject({ stdout: '', status: 0 });
 });
 
 test("another server's export, by `files.at`, can be served again", async () => {
