@@ -84,7 +84,8 @@ function mayLose(root, { verb, from, to }) {
   const replaced = [];
   const own = [];
   for (const [source, name] of sourcesOf(root, from)) {
-    const isTree = attempt(() => (verb === 'Copy File' ? fs.statSync : fs.lstatSync)(source).isDirectory());
+    const isTree =
+      !from.includes('*') && attempt(() => (verb === 'Copy File' ? fs.statSync : fs.lstatSync)(source).isDirectory());
     const below = isTree ? Object.keys(survey(source)).map((path) => `/${path}`) : [''];
     for (const path of below) {
       own.push(contentsOf(source + path));

@@ -76,6 +76,7 @@ export class OpenFile {
         changes,
         (step) => this.#channel?.setattr?.(step, task.request) ?? volume.setattr(handle, step, task.request),
       );
+      if (!this.#opened.temporary) return;
       const given = Object.entries(changes).filter(([, value]) => value !== undefined);
       this.#given = { ...this.#given, ...Object.fromEntries(given) };
     });
@@ -89,8 +90,9 @@ export class OpenFile {
     });
   }
 
-  attributes(task: Task): Promise<Attributes> {
-    return this.#attempt(task, 'examine', () => this.#refresh(task.request));
+  async attributes(task: Task): Promise<Attributes> {
+    const attributes = await this.#attempt(task, 'examine', () => this.#refresh(task.request));
+    return { ...attributes, mode: this.#given.mode ?? this.#opened.temporary?.ownership.mode ?? attributes.mode };
   }
 
   async close(request: Request): Promise<void> {

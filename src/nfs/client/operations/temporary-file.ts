@@ -86,6 +86,8 @@ export class TemporaryFile {
   readonly item: Item;
   readonly channel: Channel;
   readonly checkpoint: Checkpoint | undefined;
+  /** What it will be given. Until then, one that supersedes a file is private. */
+  readonly ownership: Ownership;
   readonly #parts: Parts;
   #isOpen = true;
 
@@ -122,6 +124,7 @@ export class TemporaryFile {
     this.item = parts.file.item;
     this.channel = parts.channel;
     this.checkpoint = parts.checkpoint;
+    this.ownership = parts.ownership;
     this.#parts = parts;
   }
 
