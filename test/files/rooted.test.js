@@ -50,6 +50,18 @@ test('isomorphic-git makes the same repository on it as on node:fs', async () =>
   expect(ours['read.lisp']).toBe('(read)');
 });
 
+test('exportFileSystem serves it again', async () => {
+  plant(disk, { 'd/old': 'old', link: '-> d/old' });
+  const relay = await bootNode({ systems: ['NFS Server'] });
+  await relay.exportFileSystem('/relay', rooted, { rootSquash: false });
+  const far = node.files.at(urlOf(relay, '/relay'));
+  expect(await far.readFile('link', 'utf8')).toBe('old');
+  await far.writeFile('d/new', 'new');
+  await far.rename('d/old', 'moved');
+  expect(await far.readdir('/')).toEqual(['d', 'link', 'moved']);
+  expect(survey(disk)).toEqual({ 'd/new': 'new', link: '-> d/old', moved: 'old' });
+});
+
 test('no path and no link leads out of its directory', async () => {
   plant(disk, {
     secret: 'outside',
