@@ -1,7 +1,8 @@
 /**
  * Waits for the answer to a datagram without a turn of the event loop, which costs more than all the rest of a TFTP
- * block. The wait ends as soon as anything else needs the thread.
+ * block. An answer that is not there at once is awaited only while nothing else needs the thread.
  */
+import { performance } from 'node:perf_hooks';
 import type { Foreign } from '../../base/ffi.js';
 import type { Poller } from './poller.js';
 
@@ -13,36 +14,46 @@ const MOST_MISSES = 3;
 /** Polling gives way to other programs. One that then keeps the processor this long shows that it is short. */
 const CROWDED_MS = 1;
 const REST_FROM_POLLING_MS = 250;
+/** How long one peer may keep the thread's other work waiting. */
+const SLICE_MS = 1;
 
 export class AnswerWait {
   readonly #poller: Poller;
   readonly #fd: number;
   readonly #giveWay: Foreign;
+  readonly #read: () => number;
   #misses = 0;
   #pollsAgainAt = 0;
+  #sliceEnd = 0;
 
-  constructor(poller: Poller, fd: number, giveWay: Foreign) {
+  /** `read` takes a datagram from `fd` and gives its length, or a negative number if there is none. */
+  constructor(poller: Poller, fd: number, giveWay: Foreign, read: () => number) {
     this.#poller = poller;
     this.#fd = fd;
     this.#giveWay = giveWay;
+    this.#read = read;
   }
 
-  /** Whether the answer has come, and nothing else has. */
-  next(): boolean {
+  /** Reads the datagram for which the poller has called. */
+  first(): number {
+    this.#sliceEnd = performance.now() + SLICE_MS;
+    return this.#read();
+  }
+
+  /** Reads the answer to what has just been sent. A negative result leaves it to the event loop. */
+  next(): number {
     const start = performance.now();
-    let ready = this.#misses < MOST_MISSES && start >= this.#pollsAgainAt ? this.#poll(start) : 'none';
-    if (ready === 'none') ready = this.#poller.readiness(this.#fd, SLEEP_MS);
-    if (ready !== 'others') this.#misses = performance.now() - start < POLL_MS ? 0 : this.#misses + 1;
-    return ready === 'alone';
-  }
-
-  #poll(start: number): ReturnType<Poller['readiness']> {
-    for (;;) {
+    if (start > this.#sliceEnd) return -1;
+    for (let waited = 0; this.#misses < MOST_MISSES && start >= this.#pollsAgainAt && waited < POLL_MS; ) {
       this.#giveWay();
-      const ready = this.#poller.readiness(this.#fd, 0);
-      const waited = performance.now() - start;
+      const length = this.#read();
+      waited = performance.now() - start;
       if (waited > CROWDED_MS) this.#pollsAgainAt = start + REST_FROM_POLLING_MS;
-      if (ready !== 'none' || waited > POLL_MS) return ready;
+      if (length >= 0) this.#misses = 0;
+      if (length >= 0 || this.#poller.readiness(this.#fd, 0) === 'others') return length;
     }
+    const ready = this.#poller.readiness(this.#fd, SLEEP_MS);
+    if (ready !== 'others') this.#misses = performance.now() - start < POLL_MS ? 0 : this.#misses + 1;
+    return ready === 'alone' ? this.#read() : -1;
   }
 }

@@ -31,8 +31,6 @@ const SO_REUSEADDR: SocketOption = [SOL_SOCKET, 2, 1];
 
 /** Datagrams taken from a listening socket before the thread's other work gets a turn. */
 const BATCH = 16;
-/** How long one transfer may keep the thread's timers and promises waiting. */
-const SLICE_MS = 2;
 
 export class LinuxUdp implements ServiceUdp {
   readonly #poller: Poller;
@@ -41,9 +39,11 @@ export class LinuxUdp implements ServiceUdp {
   readonly #interfaceName: (index: number) => string;
   readonly #incoming: MessageBatch;
   readonly #outgoing: MessageBatch;
-  /** Shared memory stays at one address. */
-  readonly #received = Buffer.from(new SharedArrayBuffer(MAX_DATAGRAM));
-  readonly #toSend = Buffer.from(new SharedArrayBuffer(MAX_DATAGRAM));
+  /** Buffers of this size stay at one address. */
+  readonly #received = Buffer.alloc(MAX_DATAGRAM);
+  readonly #toSend = Buffer.alloc(MAX_DATAGRAM);
+  readonly #receivedAt: number;
+  readonly #toSendAt: number;
 
   constructor(poller: Poller, onError: () => void) {
     const c = poller.ffi;
@@ -52,13 +52,15 @@ export class LinuxUdp implements ServiceUdp {
     this.#calls = {
       recvmmsg: c.func('recvmmsg', 'int', ['int', 'void *', 'int', 'int', 'void *']),
       sendmmsg: c.func('sendmmsg', 'int', ['int', 'void *', 'int', 'int']),
-      recv: c.func('recv', 'int', ['int', 'void *', 'long', 'int']),
-      send: c.func('send', 'int', ['int', 'void *', 'long', 'int']),
+      recv: c.func('recv', 'int', ['int', 'long', 'long', 'int']),
+      send: c.func('send', 'int', ['int', 'long', 'long', 'int']),
       yield: c.func('sched_yield', 'int', []),
     };
     this.#interfaceName = interfaceNamer(c);
+    this.#receivedAt = c.address(this.#received);
+    this.#toSendAt = c.address(this.#toSend);
     this.#incoming = new MessageBatch(c, 1);
-    this.#incoming.setData(0, c.address(this.#received), MAX_DATAGRAM);
+    this.#incoming.setData(0, this.#receivedAt, MAX_DATAGRAM);
     this.#outgoing = new MessageBatch(c, 1);
   }
 
@@ -77,7 +79,7 @@ export class LinuxUdp implements ServiceUdp {
     return {
       send: (data, address, port, from) => {
         this.#toSend.set(data);
-        this.#outgoing.setData(0, c.address(this.#toSend), data.length);
+        this.#outgoing.setData(0, this.#toSendAt, data.length);
         // Linux sends a limited broadcast on the interface that has the source address.
         this.#outgoing.setAddresses(0, address, port, from);
         if (this.#calls.sendmmsg(fd, this.#outgoing.headers, 1, 0) < 0) this.#onError();
@@ -89,21 +91,20 @@ export class LinuxUdp implements ServiceUdp {
   async connect(from: number, port: number, peer: Destination, receive: (data: Buffer) => void): Promise<TransferPort> {
     const ends = { bind: socketAddressBytes(from, port), connect: socketAddressBytes(peer.address, peer.port) };
     const fd = openForeignSocket(this.#poller.ffi, { family: AF_INET, options: [NO_DF], ...ends });
-    const wait = new AnswerWait(this.#poller, fd, this.#calls.yield);
+    const read = (): number => this.#calls.recv(fd, this.#receivedAt, MAX_DATAGRAM, 0);
+    const wait = new AnswerWait(this.#poller, fd, this.#calls.yield, read);
     let expectsAnswer = false;
     this.#poller.watch(fd, () => {
-      const sliceEnd = performance.now() + SLICE_MS;
-      do {
-        const length = this.#calls.recv(fd, this.#received, MAX_DATAGRAM, 0);
+      for (let length = wait.first(); length >= 0; length = expectsAnswer ? wait.next() : -1) {
         expectsAnswer = false;
-        if (length >= 0) receive(this.#received.subarray(0, length));
-      } while (expectsAnswer && performance.now() < sliceEnd && wait.next());
+        receive(this.#received.subarray(0, length));
+      }
     });
     return {
       send: (header, payload) => {
         this.#toSend.set(header);
         this.#toSend.set(payload, header.length);
-        if (this.#calls.send(fd, this.#toSend, header.length + payload.length, 0) < 0) this.#onError();
+        if (this.#calls.send(fd, this.#toSendAt, header.length + payload.length, 0) < 0) this.#onError();
         expectsAnswer = true;
       },
       close: () => {
