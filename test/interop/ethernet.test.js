@@ -4,7 +4,16 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { describeWith, hostForTest, LISPM, ORDINARY_USER, startHost, testWith } from '../support/lab.js';
+import {
+  bootLinux,
+  decode,
+  describeWith,
+  hostForTest,
+  LISPM,
+  ORDINARY_USER,
+  startHost,
+  testWith,
+} from '../support/lab.js';
 
 const user = ORDINARY_USER;
 const CABLE = ['--ethernet', 'udp:5001:127.0.0.1:5002'];
@@ -188,3 +197,28 @@ testWith(['ganesha', 'tap', 'python3'], 'our client copies from and to Ganesha, 
   expect(readFileSync(`${exported}/returned`).equals(data)).toBe(true);
   expect(output).toMatch(/answered an ICMP echo.*Received:? +[\d,]{4,} frames.*192\.0\.2\.1 +02:00:00:00:00:01/s);
 });
+
+testWith(
+  ['linux', 'python3', 'tshark'],
+  'a Linux client that waits for a lock is called back over the cable',
+  async () => {
+    const host = await hostForTest();
+    const [folder, own] = [host.directory('export', { user, mode: 0o777 }), host.directory('own', { user })];
+    await host.sh('frame-bridge', { env: { WIRE: '5001:5002' } });
+    await host.serve([folder, '--allow', '192.0.2.2', ...BRIDGED, '--capture', `${own}/cable.pcap`], { user });
+    const kernel = await bootLinux(host);
+    // Within one mount, the kernel would make the second locker wait by itself.
+    const mount = await kernel.mount(`192.0.2.7:${folder}`, 'vers=3,nosharecache');
+    const other = await kernel.mount(`192.0.2.7:${folder}`, 'vers=3,nosharecache');
+    await mount.sh(`
+    flock file sh -c 'touch /run/held; sleep 1; echo first >> /run/order' &
+    until [[ -e /run/held ]]; do sleep 0.05; done
+    flock ${other.path}/file sh -c 'echo second >> /run/order'`);
+    expect(await mount.sh('cat /run/order')).toBe('first\nsecond\n');
+    const granted = 'nlm.procedure_v4 in {5, 10} && rpc.msgtyp == 0';
+    expect(await decode(host, `${own}/cable.pcap`, granted, ['ip.src', 'ip.dst'])).toContainEqual([
+      '192.0.2.7',
+      '192.0.2.2',
+    ]);
+  },
+);
