@@ -8,7 +8,6 @@ import { describeWith, hostForTest, LISPM, startCapture, startHost, testWith } f
 
 const MACHINE = ['--mac', '52:54:00:12:34:56', '--ip', '192.0.2.3', '--name', 'guest'];
 const CLIENTS = ['uboot', 'tshark', 'bootpc', 'tftp-hpa', 'packit', 'rpcgen', 'libnfs-utils', 'busybox-static'];
-const PXE = ['qemu-system-x86', 'ipxe-qemu', 'pxelinux', 'syslinux-common', 'klibc-utils', 'busybox-static', 'kmod'];
 const ADD_TAP = 'ip tuntap add tap0 mode tap; ip link set tap0 master lan up';
 
 async function startNetboot(host, args, options) {
@@ -132,7 +131,7 @@ testWith(
 );
 
 testWith(
-  ['host', 'tap', 'tshark', ...PXE],
+  ['pxe', 'tap', 'tshark'],
   "a PC's PXE ROM loads Linux, which writes to its root",
   { timeout: 400_000 },
   async () => {

@@ -40,6 +40,8 @@ export const subcommand = defineSubcommand({
   count: [1, 1],
   flags: FLAGS,
   examples: [
+    'lispm netboot tftp --mac 52:54:00:12:34:56 --ip 192.0.2.3 --root root \\',
+    '      --ethernet udp:5001:127.0.0.1:5002 --address 192.0.2.1/24',
     'sudo lispm netboot tftp --mac 52:54:00:12:34:56 --ip 192.0.2.3 \\',
     '      --file pxelinux.0 --root root',
     'sudo lispm netboot tftp --mac 8:0:20:1:2:3 --ip 192.0.2.3 --name sun3 \\',
