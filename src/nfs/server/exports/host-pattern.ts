@@ -15,10 +15,23 @@ export type HostPattern =
 
 export const ONE_HOST = 0xffffffff;
 const MAX_HOST_NAME = 255;
+const MOST_REMEMBERED = 20_000;
+
+/** Each change of an export goes over all its rules again. */
+const parsed = new Map<string, HostPattern>();
 
 export function parseHostPattern(text: string): HostPattern {
-  if (text === '*') return { kind: 'anyone' };
   if (text.length > MAX_HOST_NAME) return invalid(`a host's name is over ${MAX_HOST_NAME} characters long`);
+  const known = parsed.get(text);
+  if (known) return known;
+  const pattern = patternOf(text);
+  if (parsed.size >= MOST_REMEMBERED) parsed.clear();
+  parsed.set(text, pattern);
+  return pattern;
+}
+
+function patternOf(text: string): HostPattern {
+  if (text === '*') return { kind: 'anyone' };
   if (text.startsWith('@')) return parseNetgroup(text.slice(1));
   if (text.includes(':') && isIPv6(text.replace(/^\[(.*)\]/, '$1').replace(/\/\d+$/, ''))) return { kind: 'ipv6' };
   if (/^[\d./]+$/.test(text)) return parseNetwork(text);

@@ -22,24 +22,27 @@ export class AllowedHosts {
   #edition: number;
   #sets: HostSets;
 
-  private constructor(rules: readonly ExportRule[], names: HostNames) {
+  private constructor(rules: readonly ExportRule[], names: HostNames, usesNames: boolean) {
     this.#rules = byPrecedence(rules);
     this.#names = names;
-    this.#usesNames = rules.some((rule) => mentionsIn(rule).some(({ hosts }) => needsNames(hosts)));
+    this.#usesNames = usesNames;
     this.#edition = names.edition;
     this.#sets = new HostSets(names);
   }
 
   /** `warn` hears of each name that does not resolve. Its rule stays, for the time when it does. */
   static async resolve(rules: readonly ExportRule[], names: HostNames, warn?: OnBadRule): Promise<AllowedHosts> {
-    const mentions = rules.flatMap(mentionsIn).filter(({ hosts }) => needsNames(hosts));
+    const mentions = rules
+      .filter(mayNeedNames)
+      .flatMap(mentionsIn)
+      .filter(({ hosts }) => needsNames(hosts));
     await names.resolve(mentions.map(({ hosts, rule }) => [hosts, rule.bareNetgroups ?? false]));
-    const allowed = new AllowedHosts(rules, names);
+    const allowed = new AllowedHosts(rules, names, mentions.length > 0);
     const warned = new Set<string>();
     for (const { rule, hosts, excludes } of mentions) {
       const unknown = allowed.#sets.unknownIn(hosts, rule.bareNetgroups ?? false, excludes);
       if (unknown === undefined) continue;
-      const effect = excludes ? `Since it is excluded, its rule admits nobody` : 'It matches nobody';
+      const effect = excludes ? 'Since it is excluded, its rule admits nobody' : 'It matches nobody';
       const message = printable(`${rule.source ?? rule.directory}: ${unknown}. ${effect} until it is known.`);
       if (!warned.has(message)) warn?.(new ExportsError(message), rule);
       warned.add(message);
@@ -122,6 +125,10 @@ function mentionsIn(rule: ExportRule): { rule: ExportRule; hosts: string; exclud
     ...[hosts, ...within, ...rootHosts].map((entry) => mention(entry, false)),
     ...except.map((entry) => mention(entry, true)),
   ];
+}
+
+function mayNeedNames({ hosts, within, rootHosts, except }: ExportRule): boolean {
+  return needsNames(hosts) || (within ?? rootHosts ?? except) !== undefined;
 }
 
 function needsNames(hosts: string): boolean {
