@@ -64,11 +64,11 @@ export class ExportTable {
     const old = this.#rules.filter((rule) => rule.directory === directory);
     const oldExports = [...new Set(old.map(keyOf))].flatMap((key) => this.#byKey.get(key) ?? []);
     // The same directory may be spelt in two ways.
-    const kept = [...oldExports, ...rules.flatMap((rule) => this.#byKey.get(keyOf(rule)) ?? [])]
+    const kept = [...new Set([...oldExports, ...rules.flatMap((rule) => this.#byKey.get(keyOf(rule)) ?? [])])]
       .flatMap((exported) => exported.rules)
       .filter((rule) => rule.directory !== directory);
     const all = [...this.#rules.filter((rule) => rule.directory !== directory), ...rules];
-    return this.#revise(all, [...new Set(kept), ...rules], oldExports, revision);
+    return this.#revise(all, [...kept, ...rules], oldExports, revision);
   }
 
   /** Resolves the hosts' names again, and leaves the directories as they are. */
