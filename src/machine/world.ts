@@ -18,7 +18,7 @@ import { Variables, type VariableValues } from '../namespace/variables.js';
 import { checkRule, type ExportRule } from '../nfs/server/exports/rules.js';
 import { loadingPlan, type SystemName } from './systems.js';
 
-export const WORLD_VERSION = 1;
+const NEWEST_VERSION = 2;
 const FORMAT = 'lispm world';
 const MAX_WORLD_BYTES = 32 << 20;
 
@@ -72,17 +72,25 @@ export function findWorld(path: string): string {
   return machine && !existsSync(path) ? shippedWorld(machine as MachineType) : path;
 }
 
+const FORMAT_1 = {
+  rule: ['directory', 'hosts', 'source', 'readOnly', 'squash', 'anonUid', 'anonGid', 'secure', 'insecureLocks'],
+  site: ['nisDomain', 'nisSource', 'time'],
+};
+
+/**
+ * The oldest format that holds all of a world. Format 2 only adds fields, but a lispm that passed over them could
+ * grant more than the world does, so it must refuse the file.
+ */
+export function formatVersion({ systems, exports, site, ethernet }: World): number {
+  const hasOnly = (known: string[], object: object): boolean =>
+    Object.keys(defined(object)).every((name) => known.includes(name));
+  const isPlain = hasOnly(FORMAT_1.site, site) && exports.every((rule) => hasOnly(FORMAT_1.rule, rule));
+  return isPlain && !ethernet && !systems.includes('Boot Server') ? 1 : 2;
+}
+
 /** The same world always gives the same bytes. */
-export function encodeWorld({
-  machine,
-  systems,
-  namespace,
-  variables,
-  exports,
-  site,
-  address,
-  ethernet,
-}: World): Buffer {
+export function encodeWorld(world: World): Buffer {
+  const { machine, systems, namespace, variables, exports, site, address, ethernet } = world;
   const stored = {
     machine,
     systems,
@@ -98,7 +106,9 @@ export function encodeWorld({
     ...defined({ address, ethernet }),
   };
   const contents = Buffer.from(packr.pack(stored));
-  return Buffer.from(packr.pack({ format: FORMAT, version: WORLD_VERSION, sha256: checksum(contents), contents }));
+  return Buffer.from(
+    packr.pack({ format: FORMAT, version: formatVersion(world), sha256: checksum(contents), contents }),
+  );
 }
 
 /** A rule's further paths, which are stored as bytes where they are not UTF-8. */
@@ -135,13 +145,13 @@ export function decodeWorld(bytes: Buffer, path: string): World {
     throw worldError(path, 'is cut short or corrupt');
   }
   const { version, sha256, contents } = envelope;
-  if (typeof version === 'number' && version > WORLD_VERSION) {
+  if (typeof version === 'number' && version > NEWEST_VERSION) {
     throw worldError(
       path,
-      `has format version ${version}, newer than the ${WORLD_VERSION} that this lispm reads: upgrade lispm`,
+      `has format version ${version}, newer than the ${NEWEST_VERSION} that this lispm reads: upgrade lispm`,
     );
   }
-  if (version !== WORLD_VERSION || !(sha256 instanceof Uint8Array) || !(contents instanceof Uint8Array))
+  if ((version !== 1 && version !== 2) || !(sha256 instanceof Uint8Array) || !(contents instanceof Uint8Array))
     throw worldError(path, 'is corrupt');
   if (!checksum(contents).equals(sha256)) throw worldError(path, 'is corrupt: its checksum is wrong');
   try {

@@ -31,6 +31,33 @@ test('a world of format 1 opens whole', async () => {
   });
 });
 
+test('a world of format 2 opens whole', async () => {
+  const options = { readOnly: false, squash: 'root', anonUid: 65534, anonGid: 65534, secure: false };
+  const rootAs = { uid: 7, gid: 8, gids: [9] };
+  expect(await readWorld('test/machine/fixtures/format-2.ilod')).toEqual({
+    machine: 'ivory',
+    systems: ['RPC', 'IP-TCP', 'NFS Client', 'NFS Server', 'Boot Server'],
+    namespace: '',
+    variables: {},
+    exports: [
+      { directory: '/srv/a', hosts: '192.0.2.3', ...options, as: '/caf\udce9', rootAs, hide: true, mountPoint: '/srv' },
+      { directory: '/home', hosts: '192.0.2.0/24', ...options, fileSystem: 'nfs://nas/export' },
+    ],
+    site: { netboot: '/srv/tftp', ethers: '/etc/ethers', bootparams: '/etc/bootparams' },
+    address: '127.0.0.1',
+    ethernet: { cable: 'udp:5001:127.0.0.1:5002', address: '192.0.2.1/24' },
+  });
+});
+
+test('a world is written in format 2 only if a reader of format 1 would miss a part of it', async () => {
+  const world = await readWorld(FIXTURE);
+  const versionWith = (changes) => unpack(encodeWorld({ ...world, ...changes })).version;
+  expect(versionWith({})).toBe(1);
+  expect(versionWith({ exports: exportRules('/srv', { mountPoint: '/srv' }) })).toBe(2);
+  expect(versionWith({ site: { netboot: '/srv' } })).toBe(2);
+  expect(versionWith({ ethernet: { cable: 'unix:/cable', address: '192.0.2.1/24' } })).toBe(2);
+});
+
 test('the shipped worlds rebuild byte for byte', () => {
   const folder = scratchFolder();
   execFileSync(process.execPath, ['tools/build-worlds.js', folder]);
@@ -60,14 +87,14 @@ test('a saved world boots in the same state, serves again, and holds no secret',
 
 const flipped = Buffer.from(fixture);
 flipped[flipped.length - 3] ^= 1;
-const newer = Buffer.from(fixture.toString('latin1').replace('version\x01', 'version\x02'), 'latin1');
+const newer = Buffer.from(fixture.toString('latin1').replace('version\x01', 'version\x03'), 'latin1');
 
 test.each([
   ['empty', Buffer.alloc(0), /is empty/],
   ['cut', fixture.subarray(0, 200), /is cut short/],
   ['cut in its first bytes', fixture.subarray(0, 5), /is cut short/],
   ['changed', flipped, /checksum is wrong/],
-  ['newer', newer, /format version 2, newer .* upgrade lispm/],
+  ['newer', newer, /format version 3, newer .* upgrade lispm/],
   [
     'forged',
     reseal(pack({ ...unpack(envelope.contents), systems: ['NFS Server'] })),

@@ -1,6 +1,6 @@
 import { printable } from '../../base/text.js';
 import { isObjectExport } from '../../machine/object-exports.js';
-import { MACHINE_TYPES, readWorld, WORLD_VERSION, type World } from '../../machine/world.js';
+import { formatVersion, MACHINE_TYPES, readWorld, type World } from '../../machine/world.js';
 import { Namespace } from '../../namespace/namespace.js';
 import { printVariableValue } from '../../namespace/variables.js';
 import { formatRule } from '../../nfs/server/exports/rules.js';
@@ -37,11 +37,10 @@ const showWorld = defineCommand({
   positional: {
     file: { type: localFile, help: 'The world. Without it, what Save World would write now.', optional: true },
   },
-  run: async ({ file }, { machine }) => ({
-    file,
-    formatVersion: WORLD_VERSION,
-    ...(file === undefined ? machine.world : await readWorld(file)),
-  }),
+  async run({ file }, { machine }) {
+    const world = file === undefined ? machine.world : await readWorld(file);
+    return { file, formatVersion: formatVersion(world), ...world };
+  },
   show: ({ file, formatVersion, ...world }, columns): Line[] => [
     styled('heading', `${file ?? 'This node'}: a world for a ${MACHINE_TYPES[world.machine].name}`),
     ...labelled(columns, { Format: `version ${formatVersion}`, ...factsOf(world) }),
