@@ -76,11 +76,12 @@ export class FarServer {
     const { host, url, names } = this.#source;
     const request = this.requestFor(ownIdentity());
     const server = this.#layout.servers.get(host, url);
-    await server.route.get(request).catch((error) => {
+    const { version } = await server.route.get(request).catch((error) => {
       if (this.#isOwnPort) throw refusal('ELOOP', ITSELF);
       // That it offers no NFS just now is no refusal.
       throw new LispmError('EHOSTDOWN', errorMessage(error));
     });
+    if (version === 4 && names.length === 0) return server.root('/', request);
     const root = directoryOf(await new Walker(this.#layout.exportedTree(server, request), request).locate(names, true));
     if (isPseudoDirectory(root)) throw refusal('ENOENT', `${host} exports directories below it, but not that one`);
     return root as RemoteItem;

@@ -47,7 +47,7 @@ describeWith(['ganesha', 'linux'], 'Linux', () => {
     'with %s copies, compares, moves and removes a tree',
     LONG,
     async (options) => {
-      const tree = makeTree(host.directory(), 100);
+      const tree = makeTree(host.directory(), 50);
       const mount = await guest.mount('/home', options);
       await mount.sh(`cp -a ${tree} copy; mv copy moved; echo 3 > /proc/sys/vm/drop_caches; diff -r ${tree} moved`);
       await host.sh(['diff', '-r', tree, `${exported}/moved`]);

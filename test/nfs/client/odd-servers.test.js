@@ -83,8 +83,11 @@ test.each(['SHORT', 'SPARSE'])('the server %s takes new files, and keeps backups
   await expect(files.link(`${host}:${disk}/f`, `${host}:${disk}/g`)).rejects.toMatchObject({ code: 'ENOTSUP' });
 });
 
-test('a server without EXPORT lists none, and Check Host says so', async () => {
-  expect(await files.exports('SHORT')).toEqual([]);
+test('a server without EXPORT is said to keep no list', async () => {
+  await expect(files.exports('SHORT')).rejects.toMatchObject({
+    code: 'ENOTSUP',
+    message: expect.stringMatching(/keeps no list/),
+  });
   expect(await run('Check Host short')).toMatch(/keeps no list.*not tried/s);
 });
 

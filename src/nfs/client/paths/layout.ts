@@ -17,6 +17,7 @@ const MTAB = '/etc/mtab';
 const MTAB_LIFETIME_MS = 60_000;
 const MAX_HOST_FILE_BYTES = 16 << 20;
 const EXPORTS_NAMED = 5;
+const ROOT = mountPoint('/');
 
 /** The result of the first attempt that is not refused, or else the first refusal. */
 async function firstAllowed<T, R>(candidates: readonly T[], attempt: (candidate: T) => Promise<R>): Promise<R> {
@@ -74,7 +75,7 @@ export class Layout {
   /** A host whose table cannot be read is taken to mount nothing. */
   async #readMtab(server: FileServer, request: Request): Promise<RemoteMount[]> {
     try {
-      if (covering(await exportsOf(server, request), splitPath(MTAB)).length === 0) return [];
+      if (covering(await exportsOf(server, request, splitPath(MTAB)), splitPath(MTAB)).length === 0) return [];
       return parseMtab(bytesToText(await this.#readFile(server, MTAB, request)));
     } catch (error) {
       if (isRefusal(error)) return [];
@@ -89,10 +90,10 @@ export class Layout {
     otherPoints: readonly MountPoint[],
     request: Request,
   ): Promise<Anchor> {
-    let exported = await exportsOf(server, request);
+    let exported = await exportsOf(server, request, names);
     if (covering(exported, names).length === 0) {
       server.exports.forget();
-      exported = await exportsOf(server, request);
+      exported = await exportsOf(server, request, names);
     }
     // Some servers list no exports, or have no such procedure, and yet mount any directory that they serve.
     const guesses = [[], ...names.map((_, i) => names.slice(0, i + 1))].map((path) => mountPoint(`/${path.join('/')}`));
@@ -112,15 +113,15 @@ export class Layout {
   }
 }
 
-async function exportsOf(server: FileServer, request: Request): Promise<MountPoint[]> {
-  return (await server.mountable(request)).map(mountPoint);
+/** By NFS 4 any path is reached from the root. But the root itself stands for the exports, as with other versions. */
+async function exportsOf(server: FileServer, request: Request, names: readonly string[]): Promise<MountPoint[]> {
+  if (names.length > 0 && (await server.route.get(request)).version === 4) return [ROOT];
+  return (await server.exports.get(request))?.map(({ directory }) => mountPoint(directory)) ?? [];
 }
 
 function notExported(host: string, exported: readonly MountPoint[]): FileError {
   const named = exported.slice(0, EXPORTS_NAMED).map(({ directory }) => directory);
   const more = exported.length > EXPORTS_NAMED ? ` and ${exported.length - EXPORTS_NAMED} more` : '';
-  return refusal(
-    'ENOENT',
-    `it is not in a directory that ${host} exports. That host exports ${named.join(', ') || 'nothing'}${more}`,
-  );
+  const list = named.length > 0 ? `exports ${named.join(', ')}${more}` : 'lists no exports';
+  return refusal('ENOENT', `it is not in a directory that ${host} exports. That host ${list}`);
 }

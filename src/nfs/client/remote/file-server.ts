@@ -23,8 +23,8 @@ export class FileServer {
   readonly host: string;
   readonly peer: Peer;
   readonly route: Shared<Route>;
-  /** Empty for a server that does not say. */
-  readonly exports: Shared<ExportEntry[]>;
+  /** Undefined for a server that keeps no list. */
+  readonly exports: Shared<ExportEntry[] | undefined>;
   readonly #roots = new Map<string, Shared<RemoteItem>>();
   /** The server has these in its list of mounts, whether or not their handles are still good. */
   readonly #mounted = new Map<string, MountRoute>();
@@ -36,15 +36,18 @@ export class FileServer {
     this.peer = peer;
     this.route = new Shared((request) => discover(peer, request));
     this.exports = new Shared(
-      (request) => this.#onRoute(request, (route) => this.#listExports(route, request)),
+      (request) => this.#onRoute(request, (route) => this.#fetchExports(route, request)),
       EXPORTS_LIFETIME_MS,
     );
   }
 
-  /** The directories that `root` takes. NFS 4 has just one, from which every export is reached. */
-  async mountable(request: Request): Promise<string[]> {
-    if ((await this.route.get(request)).version === 4) return ['/'];
-    return (await this.exports.get(request)).map(({ directory }) => directory);
+  /** The exports as they are now. */
+  async listExports(request: Request): Promise<ExportEntry[]> {
+    this.exports.forget();
+    const exports = await this.exports.get(request);
+    if (!exports)
+      throw refusal('ENOTSUP', 'its server keeps no list of them. Name a directory that it serves, such as /');
+    return exports;
   }
 
   /** The root of an export, which is mounted when first asked for. Its attributes are those of that time. */
@@ -77,8 +80,8 @@ export class FileServer {
     }
   }
 
-  async #listExports(route: Route, request: Request): Promise<ExportEntry[]> {
-    if (route.version !== 4) return (await listExports(MOUNT_MODULES[route.version], route.mount, request)) ?? [];
+  async #fetchExports(route: Route, request: Request): Promise<ExportEntry[] | undefined> {
+    if (route.version !== 4) return listExports(MOUNT_MODULES[route.version], route.mount, request);
     const { findExports } = await import('./nfs4/exports.js');
     return findExports(await this.root('/', request), request);
   }
