@@ -91,9 +91,7 @@ function diskUsage(task: Task, pathname: Pathname): Promise<DiskUsage> {
 
 function exportsOf(task: Task, host: string, url?: UrlOptions): Promise<ExportEntry[]> {
   return task.attempt('list the exports of', { host: host.toUpperCase(), url, directory: [], file: '' }, async () => {
-    const { exports } = task.layout().servers.get(host, url);
-    exports.forget();
-    return exports.get(task.request);
+    return task.layout().servers.get(host, url).listExports(task.request);
   });
 }
 
