@@ -35,23 +35,25 @@ export interface Announcement extends Omit<PortStatus, 'unregistered'> {
 export async function announcement(machine: Machine): Promise<Announcement> {
   const { address, portmapPort, nfsPort, situation } = machine.ports.status as PortStatus;
   const own = address === ANY_ADDRESS ? localAddresses() : [address];
-  const byName = new Map<string, ExportRule[]>();
+  const byExport = new Map<string, ExportRule[]>();
   for (const rule of machine.exports) {
-    const rules = byName.get(exportName(rule)) ?? [];
-    byName.set(exportName(rule), rules);
+    const key = [exportName(rule), rule.directory, rule.fileSystem].join('\0');
+    const rules = byExport.get(key) ?? [];
+    byExport.set(key, rules);
     rules.push(rule);
   }
-  const exports = [...byName].map(([name, rules]) => announcedExport(machine, name, rules, own));
+  const exports = [...byExport.values()].map((rules) => announcedExport(machine, rules, own));
   const cableAddress = machine.network.ethernet && addressOnCable(machine.network.ethernet);
   return { address, portmapPort, nfsPort, situation, cableAddress, exports, services: await machine.services.news() };
 }
 
-function announcedExport(machine: Machine, name: string, rules: ExportRule[], own: string[]): AnnouncedExport {
+function announcedExport(machine: Machine, rules: ExportRule[], own: string[]): AnnouncedExport {
   const { address, nfsPort } = machine.ports.status as PortStatus;
   const usable = rules.filter(({ hosts }) => parseHostPattern(hosts).kind !== 'ipv6');
   const others = usable.filter((rule) => namesOtherHosts([rule]) && !own.includes(rule.hosts));
   const forOtherHosts = others.length > 0;
   const { directory, fileSystem } = rules[0] as ExportRule;
+  const name = exportName(rules[0] as ExportRule);
   const known = {
     directory: fileSystem && isUrl(fileSystem) ? fileSystem : directory,
     name,

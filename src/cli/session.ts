@@ -10,6 +10,8 @@ import type { MachineOptions } from '../machine/options.js';
 import { exitAtOnce } from './exit.js';
 import type { NodeFlags } from './node-flags.js';
 
+const LONGEST_HALT_MS = 13_500;
+
 export class Session {
   /** Where the machine's log entries go. */
   log: Log;
@@ -82,7 +84,14 @@ export class Session {
     if (this.endedBy) return;
     this.endedBy = signal;
     this.end();
+    setTimeout(() => this.giveUp(), LONGEST_HALT_MS).unref();
     setTimeout(() => process.once('SIGINT', () => exitAtOnce(statusFor('SIGINT'))), 1000).unref();
+  }
+
+  /** A start or a change of exports that waits for a stuck disk keeps the halt from even beginning. */
+  private giveUp(): void {
+    this.screen.complain('lispm: The halt was not clean: something is still waiting, probably for a disk.', 'bad');
+    exitAtOnce(1);
   }
 
   private async reread(): Promise<void> {

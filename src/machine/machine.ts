@@ -1,6 +1,6 @@
 /** The host thread's model of one Lisp Machine: its world, its systems, its settings and its network. */
 import { EventEmitter } from 'node:events';
-import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
+import { LOOPBACK } from '../base/address.js';
 import { LispmError, registerErrors } from '../base/errors.js';
 import { type Log, type LogEntry, limitFloods } from '../base/log.js';
 import { createBusMemory, openPool, type ThreadId } from '../bus/bus.js';
@@ -13,11 +13,12 @@ import type { Namespace } from '../namespace/namespace.js';
 import { Settings } from '../namespace/settings.js';
 import { spellingWarnings } from '../namespace/spelling.js';
 import { Variables } from '../namespace/variables.js';
-import { type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import type { ExportRule } from '../nfs/server/exports/rules.js';
 import { PacketPort } from '../rpc/packet-port.js';
 import type { Portmapper } from '../rpc/portmap/system.js';
 import type { SystemThreadApi } from '../rpc/system.js';
 import type { Pool } from '../xdr/pool.js';
+import { ExportList } from './export-list.js';
 import { withExportsFile } from './exports.js';
 import { Loader } from './loader.js';
 import { Login } from './login.js';
@@ -38,11 +39,6 @@ export interface MachineEvents {
   log: [entry: LogEntry, thread: ThreadId];
   /** One line, while tracing is on. */
   trace: [line: string];
-}
-
-interface ExportsApi {
-  setExports(rules: readonly ExportRule[], options: { lenient: boolean }): void;
-  setExportsOf(directory: string, rules: readonly ExportRule[]): void;
 }
 
 export class Machine {
@@ -69,7 +65,7 @@ export class Machine {
   readonly #privileges: Privileges;
   /** Threads whose system has been started, and so must hear of changes. */
   readonly #started = new Set<WorkerId>();
-  #exports: readonly ExportRule[];
+  readonly #exports: ExportList;
   #isHalting = false;
   #onHalted!: (failure: Error | undefined) => void;
 
@@ -81,7 +77,6 @@ export class Machine {
     this.type = configuration.world.machine;
     this.namespace = configuration.namespace;
     this.variables = new Variables(configuration.world.variables);
-    this.#exports = exports;
     this.#pool = openPool(bus, 'host');
     this.#privileges = new Privileges(configuration, switchboard.link('ip-tcp'));
     this.halted = new Promise((resolve) => {
@@ -118,10 +113,16 @@ export class Machine {
       isRunning: (id) => this.loader.running.includes(id),
       link: (id) => switchboard.link(id),
       publish: () => this.publish(),
-      applyExports: () => this.#applyExports(this.#exports),
+      applyExports: () => this.#exports.replace(this.#exports.own),
       serve: (server) => this.packetPort.serve(server),
       offer: (methods) => switchboard.offer(methods),
       onLog: (listener) => void this.events.on('log', listener),
+    });
+    this.#exports = new ExportList(exports, {
+      ports: this.ports,
+      services: this.services,
+      server: () => (this.#started.has('nfs-server') ? switchboard.link('nfs-server') : undefined),
+      fixedAddress: () => this.#fixedAddress,
     });
     this.packetPort.onSettings(() => this.services.settingsChanges.request());
     switchboard.offer({
@@ -129,9 +130,7 @@ export class Machine {
       setPrograms: this.ports.setPrograms.bind(this.ports),
       isServedByAnother: this.ports.isServedByAnother.bind(this.ports),
       holdSocket: this.#privileges.holdSocket.bind(this.#privileges),
-      netgroups: () => this.services.named.nis.netgroups(),
       checkPassword: this.login.checkPassword.bind(this.login),
-      openGeneraFile: this.services.named.openGenera.file,
       performOnObject: this.objects.performOnObject,
       tracePackets: packetTracer(this.packetPort, (line) => this.events.emit('trace', line)),
     });
@@ -179,12 +178,12 @@ export class Machine {
 
   /** With those that the services add. */
   get exports(): readonly ExportRule[] {
-    return [...this.#exports, ...this.services.addedExports];
+    return this.#exports.all;
   }
 
   /** Where the node listens, or will. */
   get address(): string {
-    return this.#addressFor(this.exports);
+    return this.#exports.address;
   }
 
   get isHalting(): boolean {
@@ -224,16 +223,16 @@ export class Machine {
       | ((old: readonly ExportRule[]) => readonly ExportRule[] | Promise<readonly ExportRule[]>),
   ): Promise<void> {
     return this.loader.serial.run(async () =>
-      this.#applyExports(typeof change === 'function' ? await change(this.#exports) : change),
+      this.#exports.replace(typeof change === 'function' ? await change(this.#exports.own) : change),
     );
   }
 
   /** As `setExports`, for the rules of one directory. The other exports are not examined again. */
   setExportsOf(directory: string, change: (old: readonly ExportRule[]) => readonly ExportRule[]): Promise<void> {
     return this.loader.serial.run(async () => {
-      const others = this.#exports.filter((rule) => rule.directory !== directory);
-      const its = change(this.#exports.filter((rule) => rule.directory === directory));
-      await this.#applyExports([...others, ...its], directory);
+      const others = this.#exports.own.filter((rule) => rule.directory !== directory);
+      const its = change(this.#exports.own.filter((rule) => rule.directory === directory));
+      await this.#exports.replace([...others, ...its], directory);
     });
   }
 
@@ -265,7 +264,7 @@ export class Machine {
       systems: this.systems,
       namespace,
       variables: this.variables.values,
-      exports: this.#exports.filter((rule) => !isObjectExport(rule)),
+      exports: this.#exports.own.filter((rule) => !isObjectExport(rule)),
       site,
       address: this.#fixedAddress,
       ethernet: this.network.ethernet,
@@ -312,32 +311,6 @@ export class Machine {
     return this.network.hasHadCable ? LOOPBACK : this.configuration.address;
   }
 
-  #addressFor(rules: readonly ExportRule[]): string {
-    return this.#fixedAddress ?? (this.services.servesOtherHosts || namesOtherHosts(rules) ? ANY_ADDRESS : LOOPBACK);
-  }
-
-  async #applyExports(own: readonly ExportRule[], onlyOf?: string): Promise<void> {
-    const rules = [...own, ...this.services.addedExports];
-    await this.#sendExports(rules, false, onlyOf);
-    try {
-      await this.ports.moveTo(this.#addressFor(rules));
-      await this.services.exportsChanged(rules, this.#addressFor(rules));
-    } catch (error) {
-      await this.ports.moveTo(this.address);
-      await this.#sendExports(this.exports, true);
-      throw error;
-    }
-    this.#exports = own;
-  }
-
-  async #sendExports(rules: readonly ExportRule[], lenient: boolean, onlyOf?: string): Promise<void> {
-    if (!this.#started.has('nfs-server')) return;
-    const server = this.#switchboard.link<ExportsApi>('nfs-server');
-    if (onlyOf === undefined) return server.setExports(rules, { lenient });
-    const its = rules.filter(({ directory }) => directory === onlyOf);
-    return server.setExportsOf(onlyOf, its);
-  }
-
   async #start(id: WorkerId): Promise<void> {
     const isRestart = this.#started.has(id);
     this.#started.add(id);
@@ -347,7 +320,7 @@ export class Machine {
       return this.network.apply();
     }
     await this.#thread(id).startSystem(this.settings.snapshot, this.configuration.stateDirectory);
-    if (id === 'nfs-server') await this.#sendExports(this.exports, isRestart);
+    if (id === 'nfs-server') await this.#exports.send(isRestart);
   }
 
   async #open(ids: WorkerId[], isRestart: boolean): Promise<void> {

@@ -10,7 +10,7 @@ import type { Pool } from '../xdr/pool.js';
 import type { WorkerId } from './systems.js';
 import { takeWorker } from './workers.js';
 
-const END_MS = 3000;
+const END_MS = 2000;
 
 export class Threads {
   readonly #bus: BusMemory;

@@ -20,6 +20,7 @@ export class NisService implements Service {
       nisDomain !== undefined || this.#isRunning ? [] : context.link<NamesApi>('rpc').localNetgroups();
     const warn = (message: string): void => context.log({ level: 'warn', event: 'exports', message });
     this.#netgroups = new NetgroupSources(nisSource, fromNis, warn);
+    context.offer({ netgroups: () => this.netgroups() });
   }
 
   /** For the threads that match callers against exports. */

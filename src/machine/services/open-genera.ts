@@ -12,10 +12,11 @@ export class OpenGeneraService implements Service {
 
   constructor(context: ServiceContext) {
     this.#context = context;
+    context.offer({ openGeneraFile: this.#file });
   }
 
   /** A change moves the time by a whole second at least, which is all that an old client may compare. */
-  readonly file = (name: EtcFile): GeneratedFile => {
+  readonly #file = (name: EtcFile): GeneratedFile => {
     const { rule, tree } = this.#export ?? {};
     const text =
       rule && tree
