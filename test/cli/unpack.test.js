@@ -58,7 +58,7 @@ test('a root is unpacked with its owners, modes, hard links, devices and times',
   const archive = archiveOf(
     { path: './', type: 'Directory', mode: 0o755 },
     { path: './bin/', type: 'Directory', mode: 0o555, uid: 3, gid: 7 },
-    { path: './bin/su', mode: 0o4111, text: 'program' },
+    { path: './bin/su', mode: 0o4511, text: 'program' },
     { path: './bin/again', type: 'Link', linkpath: './bin/su' },
     { path: '/dev/sd0a', type: 'BlockDevice', mode: 0o640, gid: 5, devmaj: 7, devmin: 300 },
     { path: 'dev/pipe', type: 'FIFO', mode: 0o600, uid: 9 },
@@ -71,7 +71,7 @@ test('a root is unpacked with its owners, modes, hard links, devices and times',
     expect(await shown('', 'bin', 'bin/su', 'dev/sd0a', 'dev/pipe')).toEqual([
       'directory 755 0:0',
       'directory 555 3:7',
-      'regular 4111 0:0 x2',
+      'regular 4511 0:0 x2',
       'block 640 0:5 7,300',
       'fifo 600 9:0',
     ]);

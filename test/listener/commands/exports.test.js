@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { clientOver } from '../../support/nfs-service.js';
@@ -78,4 +78,20 @@ test('a name that does not resolve does not keep the other hosts out', async () 
   await node.command(`Export Directory ${directory} :Allow @no-such-netgroup, 127.0.0.1`);
   expect(await nfs.statusOf(await nfs.mount(directory))).toBe('OK');
   await node.command(`Unexport Directory ${directory}`);
+});
+
+test('Show Exports names a file system that does not answer', async () => {
+  let answer;
+  const answered = new Promise((resolve) => {
+    answer = resolve;
+  });
+  const top = statSync(scratchFolder());
+  const slow = { lstat: async () => top, readdir: () => answered, readFile: async () => '' };
+  const exported = await node.exportFileSystem('/slow', slow);
+  const listing = nfs.list(await nfs.mount('/slow')).catch(() => undefined);
+  await expect.poll(() => text('Show Exports'), { timeout: 20_000 }).toMatch(/The file system .*slow.* is stuck/);
+  answer([]);
+  await listing;
+  await expect.poll(() => text('Show Exports')).not.toContain('stuck');
+  await exported.withdraw();
 });

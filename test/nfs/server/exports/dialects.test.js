@@ -1,15 +1,14 @@
 // The right values are those of each system's own manual. The four columns are alder, birch, cedar and larch.
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir, userInfo } from 'node:os';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { addressNumber } from '#src/base/address.js';
+import { decodeWorld, encodeWorld, readWorld } from '#src/machine/world.js';
 import { AllowedHosts, ExportsError, parseExports, readExports } from '#src/nfs/server/exports/index.js';
 import { damagedText, fuzz } from '../../../support/fuzz.js';
 import { accessUnder, HOSTS, siteNames } from './site.js';
-
-const me = userInfo();
 
 const DIALECTS = {
   Linux: [
@@ -55,7 +54,7 @@ const DIALECTS = {
     ['/a -anon=-1,access=alder', 'rw/refused - - -'],
     ['/a -root=alder alder birch', 'rw/root rw - -'],
     ['/a -rw=alder:birch builders', 'rw - - ro'],
-    [`/a -nohide,wsync,anon=${me.username},access=alder`, `rw/${me.uid} - - -`.replace('/65534', '')],
+    ['/a -nohide,wsync,anon=root,access=alder', 'rw/0 - - -'],
     ['/a -access=-birch:.grove.example', 'rw - rw -'],
     ['/a -sec=sys,access=@alder/25', 'rw rw - -'],
     ['/a -sec=sys,rw=alder\n/b -access=alder', 'rw ro ro ro'],
@@ -180,6 +179,12 @@ test('a netgroup is followed as it appears and changes', async () => {
 });
 
 const SAMPLES = Object.values(DIALECTS).flatMap((rows) => rows.map(([text]) => text));
+
+test('a world keeps the rules of every dialect, and paths that are not UTF-8', async () => {
+  const exports = [...SAMPLES, '/a h(as=/caf\\351,mp=/\\351,nocrossmnt,async)'].flatMap((text) => parseExports(text));
+  const world = { ...(await readWorld('test/machine/fixtures/format-1.load')), exports };
+  expect(decodeWorld(encodeWorld(world), 'saved').exports).toEqual(exports);
+});
 
 fuzz(
   'a damaged file in any dialect gives rules or an ExportsError',
