@@ -155,8 +155,8 @@ export class IpTcp {
     const { EthernetInterface } = await import('./ethernet/interface.js');
     const capture = (frame: Buffer): void => this.#observers.frame(frame);
     const context = { router: this.#router, connections: this.#connections, capture };
-    const ethernet = new EthernetInterface(context, settings.address);
-    await ethernet.open(settings.cable);
+    const ethernet = new EthernetInterface(context, settings);
+    await ethernet.open();
     this.#ethernet = ethernet;
     ethernet.setConditions(this.#conditions);
     ethernet.listenAt([...this.#ports.keys()]);

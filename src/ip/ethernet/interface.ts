@@ -10,7 +10,7 @@ import type { Router } from '../routing/router.js';
 import type { TcpEndpoint } from '../routing/tcp-endpoint.js';
 import type { ArpEntry } from './arp.js';
 import type { Cable, CableEnd } from './cables/cable.js';
-import { openUdpCable } from './cables/udp-cable.js';
+import { openUdpCable, UDP_CABLE_CAPACITY } from './cables/udp-cable.js';
 import { UnixCable } from './cables/unix-cable.js';
 import { systemClock } from './clock.js';
 import { EthernetCounters } from './counters.js';
@@ -18,7 +18,7 @@ import { CableStream, CableUdpEndpoint } from './endpoints.js';
 import { hardwareBytes } from './ethernet.js';
 import { RESERVED_PORTS } from './ports.js';
 import { CableServiceNetwork } from './service-network.js';
-import { CABLE_PORTS, type EthernetSettings, parseCable, parseSubnet } from './settings.js';
+import { CABLE_PORTS, type CableEnds, type EthernetSettings, parseCable, parseSubnet } from './settings.js';
 import { Stack } from './stack.js';
 
 export interface EthernetStatistics {
@@ -43,6 +43,7 @@ const MAX_MODELLED_FRAMES = 2048;
 export class EthernetInterface {
   readonly services: CableServiceNetwork;
   readonly #context: InterfaceContext;
+  readonly #ends: CableEnds;
   readonly #counters = new EthernetCounters();
   readonly #stack: Stack;
   readonly #ports = new Map<number, Endpoint>();
@@ -50,9 +51,11 @@ export class EthernetInterface {
   #cable: Cable | undefined;
   #model: ModelledNetwork | undefined;
 
-  constructor(context: InterfaceContext, address: string) {
+  constructor(context: InterfaceContext, { cable, address }: EthernetSettings) {
+    this.#ends = parseCable(cable);
+    const cableCapacity = this.#ends.kind === 'udp' ? UDP_CABLE_CAPACITY : undefined;
     const { log, counters } = context.router;
-    const station = { subnet: parseSubnet(address), clock: systemClock, counters: this.#counters, log };
+    const station = { subnet: parseSubnet(address), clock: systemClock, counters: this.#counters, log, cableCapacity };
     this.#context = context;
     this.#stack = new Stack(station, (frame) => this.#transmit(frame));
     this.services = new CableServiceNetwork(this.#stack, counters);
@@ -64,8 +67,8 @@ export class EthernetInterface {
     return { hardware, machines: this.#cable?.machines, arp: arp.entries, counters: this.#counters };
   }
 
-  async open(cable: EthernetSettings['cable']): Promise<void> {
-    const ends = parseCable(cable);
+  async open(): Promise<void> {
+    const ends = this.#ends;
     const { hardware } = this.#stack.ethernet;
     const node: CableEnd = { hardware, counters: this.#counters, receive: (frame) => this.#carry(frame, this.#arrive) };
     this.#cable = await (ends.kind === 'udp'

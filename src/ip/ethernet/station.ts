@@ -9,4 +9,6 @@ export interface Station {
   readonly clock: Clock;
   readonly counters: EthernetCounters;
   readonly log: Log;
+  /** How many full frames the cable can hold, if it is known to lose more. TCP keeps no more than that on their way. */
+  readonly cableCapacity?: number | undefined;
 }

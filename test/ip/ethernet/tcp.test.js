@@ -119,6 +119,16 @@ describe('sending', () => {
     expect(starts(say({ ack: 1000 }))).toEqual([10_000, 11_000]);
   });
 
+  test('no more are on their way than the cable can hold', () => {
+    const { stack, give, accepted, sent } = listening();
+    stack.station.cableCapacity = 12;
+    give(tcp({ seq: -1, flags: 'S', tcpOptions: SEGMENT_1000 }), tcp({ seq: 0, flags: 'A' }));
+    accepted[0].connection.write(Buffer.alloc(100_000), () => undefined);
+    accepted[0].connection.flush();
+    const counts = [sent(), ...[10_000, 22_000].map((ack) => give(tcp({ seq: 0, ack, flags: 'A' })))];
+    expect(counts.map(({ length }) => length)).toEqual([10, 12, 12]);
+  });
+
   test('the writer has its bytes back when they are acknowledged, and not before', () => {
     const { write, say } = established();
     let isDone = false;

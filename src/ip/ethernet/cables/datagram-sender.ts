@@ -2,14 +2,13 @@
 import type { Socket } from 'node:dgram';
 import { ffi } from '../../../base/ffi.js';
 import { MTU } from '../../routing/conditions.js';
-import { MAX_DATAGRAM } from '../../routing/limits.js';
 import { descriptorOf } from '../../sockets/socket-copies.js';
 import type { EthernetCounters } from '../counters.js';
 import { ETHERNET_HEADER } from '../ethernet.js';
 import type { Cable } from './cable.js';
+import { FrameBatch } from './frame-batch.js';
 
 const FULL_FRAME = ETHERNET_HEADER + MTU;
-const LONGEST_RUN = Math.floor(MAX_DATAGRAM / FULL_FRAME);
 /** Sends that the system has not taken yet. Past this, frames are lost, as on a congested network. */
 const MAX_UNSENT = 1024;
 const SOL_UDP = 17;
@@ -31,7 +30,7 @@ export class DatagramSender implements Cable {
   readonly #socket: Socket;
   readonly #peer: { readonly address: string; readonly port: number };
   readonly #counters: EthernetCounters;
-  #run: Buffer[] = [];
+  readonly #batch = new FrameBatch((run) => this.#sendRun(run));
   #sendsRuns: boolean;
   #isClosed = false;
 
@@ -49,21 +48,17 @@ export class DatagramSender implements Cable {
 
   /** Only the last frame of a run may be short. */
   send(frame: Buffer): void {
-    const length = this.#run.push(frame);
-    if (!this.#sendsRuns || frame.length < FULL_FRAME || length === LONGEST_RUN) this.flush();
-    else if (length === 1) queueMicrotask(() => this.flush());
+    this.#batch.add(frame);
+    if (!this.#sendsRuns || frame.length < FULL_FRAME) this.#batch.flush();
   }
 
-  flush(): void {
-    const run = this.#run;
-    if (run.length === 0) return;
-    this.#run = [];
+  #sendRun(run: Buffer[]): void {
     if (this.#socket.getSendQueueCount() >= MAX_UNSENT) this.#counters.drop('overflow', run.length);
     else this.#socket.send(run, this.#peer.port, this.#peer.address, this.#onSent);
   }
 
   close(): Promise<void> {
-    this.flush();
+    this.#batch.flush();
     this.#isClosed = true;
     return new Promise((resolve) => this.#socket.close(resolve));
   }

@@ -1,45 +1,19 @@
 /** QEMU's stream form: each frame follows its length, as 4 bytes with the highest first. */
-import type { Writable } from 'node:stream';
+import { lengthOf } from '../../routing/pieces.js';
 
 const LENGTH_BYTES = 4;
-/** The other end can start on this much while the rest is being made. */
-const BATCH_BYTES = 60_000;
 /** QEMU's own limit. A longer length shows that the stream is not of frames. */
 export const MAX_STREAM_FRAME = 69_632;
 
-/** Gathers the frames of one turn into one write. */
-export class FrameWriter {
-  readonly #stream: Writable;
-  #frames: Buffer[] = [];
-  #bytes = 0;
-
-  constructor(stream: Writable) {
-    this.#stream = stream;
+export function encodeFrames(frames: readonly Buffer[]): Buffer {
+  const bytes = Buffer.allocUnsafeSlow(LENGTH_BYTES * frames.length + lengthOf(frames));
+  let at = 0;
+  for (const frame of frames) {
+    at = bytes.writeUInt32BE(frame.length, at);
+    bytes.set(frame, at);
+    at += frame.length;
   }
-
-  get bytesUnsent(): number {
-    return this.#bytes + this.#stream.writableLength;
-  }
-
-  write(frame: Buffer): void {
-    if (this.#frames.push(frame) === 1) queueMicrotask(() => this.flush());
-    this.#bytes += LENGTH_BYTES + frame.length;
-    if (this.#bytes >= BATCH_BYTES) this.flush();
-  }
-
-  flush(): void {
-    if (this.#bytes === 0) return;
-    const batch = Buffer.allocUnsafeSlow(this.#bytes);
-    let at = 0;
-    for (const frame of this.#frames) {
-      at = batch.writeUInt32BE(frame.length, at);
-      batch.set(frame, at);
-      at += frame.length;
-    }
-    this.#frames = [];
-    this.#bytes = 0;
-    this.#stream.write(batch);
-  }
+  return bytes;
 }
 
 export class FrameReader {

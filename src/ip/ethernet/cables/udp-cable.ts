@@ -6,6 +6,9 @@ import { peerOf, type UdpCableEnds } from '../settings.js';
 import type { Cable, CableEnd } from './cable.js';
 import { DatagramSender } from './datagram-sender.js';
 
+/** QEMU leaves its socket's buffer at Linux's default size, which holds about 90 full frames. */
+export const UDP_CABLE_CAPACITY = 84;
+
 export async function openUdpCable(ends: UdpCableEnds, node: CableEnd): Promise<Cable> {
   const peer = await peerOf(ends);
   const local = isLoopback(addressNumber(peer)) ? LOOPBACK : ANY_ADDRESS;

@@ -3,7 +3,8 @@ import { createServer, type Socket } from 'node:net';
 import type { Log } from '../../../base/log.js';
 import { BROADCAST_HARDWARE, ETHERNET_HEADER, HARDWARE_BYTES, isGroup, readHardware } from '../ethernet.js';
 import type { Cable, CableEnd } from './cable.js';
-import { FrameReader, FrameWriter, MAX_STREAM_FRAME } from './frame-stream.js';
+import { FrameBatch } from './frame-batch.js';
+import { encodeFrames, FrameReader, MAX_STREAM_FRAME } from './frame-stream.js';
 import { listenPrivately } from './private-socket.js';
 
 export const MAX_MACHINES = 64;
@@ -15,9 +16,9 @@ export class UnixCable implements Cable {
   readonly #node: CableEnd;
   readonly #log: Log;
   readonly #server = createServer((socket) => this.#accept(socket));
-  readonly #sockets = new Map<Socket, FrameWriter>();
+  readonly #sockets = new Map<Socket, FrameBatch>();
   /** Where each hardware address was last heard. */
-  readonly #learned = new Map<number, FrameWriter>();
+  readonly #learned = new Map<number, FrameBatch>();
   #removeSocket: (() => void) | undefined;
 
   private constructor(node: CableEnd, log: Log) {
@@ -43,8 +44,8 @@ export class UnixCable implements Cable {
 
   async close(): Promise<void> {
     this.#server.close();
-    for (const [socket, writer] of this.#sockets) {
-      writer.flush();
+    for (const [socket, batch] of this.#sockets) {
+      batch.flush();
       socket.destroy();
     }
     this.#removeSocket?.();
@@ -54,9 +55,9 @@ export class UnixCable implements Cable {
     socket.on('error', () => undefined);
     if (this.#sockets.size >= MAX_MACHINES)
       return void this.#expel(socket, `the cable has its limit of ${MAX_MACHINES} machines`);
-    const writer = new FrameWriter(socket);
-    this.#sockets.set(socket, writer);
-    const reader = new FrameReader((frame) => this.#receive(frame, writer));
+    const batch = new FrameBatch((frames) => this.#write(socket, frames));
+    this.#sockets.set(socket, batch);
+    const reader = new FrameReader((frame) => this.#receive(frame, batch));
     socket.on('data', (chunk: Buffer) => {
       if (reader.read(chunk)) return;
       this.#expel(
@@ -67,7 +68,7 @@ export class UnixCable implements Cable {
     socket.on('close', () => {
       if (reader.isMidFrame) this.#node.counters.drop('malformed');
       this.#sockets.delete(socket);
-      for (const [hardware, each] of this.#learned) if (each === writer) this.#learned.delete(hardware);
+      for (const [hardware, each] of this.#learned) if (each === batch) this.#learned.delete(hardware);
     });
   }
 
@@ -76,7 +77,7 @@ export class UnixCable implements Cable {
     socket.destroy();
   }
 
-  #receive(frame: Buffer, from: FrameWriter): void {
+  #receive(frame: Buffer, from: FrameBatch): void {
     const node = this.#node;
     if (frame.length < ETHERNET_HEADER) return void node.receive(frame);
     const destination = readHardware(frame, 0);
@@ -89,12 +90,13 @@ export class UnixCable implements Cable {
   }
 
   /** A frame for a group, or for an address not heard yet, goes to every machine but its sender. */
-  #forward(frame: Buffer, destination: number, from: FrameWriter | undefined): void {
+  #forward(frame: Buffer, destination: number, from: FrameBatch | undefined): void {
     const known = this.#learned.get(destination);
-    for (const writer of known ? [known] : this.#sockets.values()) {
-      if (writer === from) continue;
-      if (writer.bytesUnsent < MAX_UNSENT_BYTES) writer.write(frame);
-      else this.#node.counters.drop('overflow');
-    }
+    for (const batch of known ? [known] : this.#sockets.values()) if (batch !== from) batch.add(frame);
+  }
+
+  #write(socket: Socket, frames: Buffer[]): void {
+    if (socket.writableLength < MAX_UNSENT_BYTES) socket.write(encodeFrames(frames));
+    else this.#node.counters.drop('overflow', frames.length);
   }
 }

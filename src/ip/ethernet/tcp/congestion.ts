@@ -1,4 +1,4 @@
-/** Slow start and congestion avoidance (RFC 5681), counted in bytes. */
+/** Slow start and congestion avoidance (RFC 5681), by the bytes acknowledged: Linux acknowledges dozens of segments at once. */
 
 /** RFC 6928. */
 const INITIAL_SEGMENTS = 10;
@@ -7,9 +7,11 @@ export class Congestion {
   /** How many bytes may be on their way. */
   window: number;
   readonly #segment: number;
+  readonly #limit: number;
   #threshold = Number.POSITIVE_INFINITY;
 
-  constructor(maxSegment: number) {
+  constructor(maxSegment: number, mostSegments = Number.POSITIVE_INFINITY) {
+    this.#limit = mostSegments * maxSegment;
     this.#segment = maxSegment;
     this.window = INITIAL_SEGMENTS * maxSegment;
   }
@@ -18,7 +20,8 @@ export class Congestion {
   acknowledged(bytes: number, outstanding: number): void {
     if (2 * outstanding < this.window) return;
     const isSlowStart = this.window < this.#threshold;
-    this.window += isSlowStart ? Math.min(bytes, 2 * this.#segment) : (this.#segment * bytes) / this.window;
+    const growth = isSlowStart ? Math.min(bytes, this.#threshold - this.window) : (this.#segment * bytes) / this.window;
+    this.window = Math.min(this.window + growth, this.#limit);
   }
 
   lost(outstanding: number): void {

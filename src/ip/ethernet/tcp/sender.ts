@@ -59,7 +59,7 @@ export class Sender {
     this.#station = station;
     this.#terms = terms;
     this.#output = output;
-    this.#congestion = new Congestion(terms.maxSegment);
+    this.#congestion = new Congestion(terms.maxSegment, station.cableCapacity);
     this.#timer = new Timer(station.clock, () => this.#onTimer());
   }
 
