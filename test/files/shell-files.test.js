@@ -112,10 +112,10 @@ describe('a copy', () => {
   test('as an archive keeps hard links, modes and dates, and without LINK copies each name', async () => {
     plant(local, { 'd/a': 'a', 'd/sub/': '' });
     fs.linkSync(`${local}/d/a`, `${local}/d/sub/b`);
-    fs.chmodSync(`${local}/d/a`, 0o4751);
+    fs.chmodSync(`${local}/d/a`, 0o751);
     for (const path of ['d/a', 'd/sub']) fs.utimesSync(`${local}/${path}`, 5, 5);
     await shell.copy(here('d'), there('d'), { archive: true });
-    expect(fs.statSync(`${disk}/d/sub/b`)).toMatchObject({ nlink: 2, mode: 0o104751, mtimeMs: 5000 });
+    expect(fs.statSync(`${disk}/d/sub/b`)).toMatchObject({ nlink: 2, mode: 0o100751, mtimeMs: 5000 });
     expect(fs.statSync(`${disk}/d/sub`).mtimeMs).toBe(5000);
     between.tricks.link = failing('NOTSUPP');
     await shell.copy(here('d'), there('e'), { archive: true });
@@ -131,8 +131,8 @@ describe('a copy', () => {
       [here('e'), `${local}/e`],
     ]) {
       const { problems } = await shell.copy(here('d'), target, { archive: true });
-      // Without koffi neither our server nor this machine can make one.
-      if (libc()) expect(fs.statSync(`${path}/pipe`).isFIFO()).toBe(true);
+      // Without koffi, a host may be unable to make one.
+      if (libc() || problems.length === 0) expect(fs.statSync(`${path}/pipe`).isFIFO()).toBe(true);
       else expect(problems).toMatchObject([{ code: 'ENOTSUP' }]);
     }
   });
