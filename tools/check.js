@@ -6,9 +6,12 @@ import { differential } from './checks/differential/index.js';
 import { bootLinux } from './lab/guest.js';
 import { startHost } from './lab/host.js';
 import { requireOfMachine } from './lab/needs.js';
+import { mountSlowDisk, SLOW_DISK_NEEDS } from './lab/slow-disk.js';
 
-async function compareWithLocalDisk(host, { seed, sequences, steps, nfs: version, through }) {
-  const exported = host.directory();
+const folderFor = async (host, slow) => (slow ? (await mountSlowDisk(host)).path : host.directory());
+
+async function compareWithLocalDisk(host, { seed, sequences, steps, nfs: version, through, slow }) {
+  const exported = await folderFor(host, slow);
   await host.serve([exported, '--allow', '127.0.0.1', '--allow', '192.0.2.2', '--no-root-squash']);
   const guest = through === 'linux' ? await bootLinux(host, { seconds: 4 * 3600 }) : undefined;
   const mounted = await guest?.mount(exported, `vers=${version},nolock`);
@@ -18,11 +21,11 @@ async function compareWithLocalDisk(host, { seed, sequences, steps, nfs: version
   return { ...totals, faults: differences };
 }
 
-const crash = (host, { seed, kills }) =>
-  host.call('tools/checks/crash.js', 'crashRepeatedly', { exported: host.directory(), seed, kills });
+const crash = async (host, { seed, kills, slow }) =>
+  host.call('tools/checks/crash.js', 'crashRepeatedly', { exported: await folderFor(host, slow), seed, kills });
 
 const running = (check) => async (flags) => {
-  requireOfMachine([flags.through === 'linux' ? 'linux' : 'host']);
+  requireOfMachine([flags.through === 'linux' ? 'linux' : 'host', ...(flags.slow ? SLOW_DISK_NEEDS : [])]);
   console.log(`Seed ${flags.seed}`);
   const host = await startHost();
   const report = await check(host, flags).finally(() => host.close());
@@ -33,6 +36,7 @@ const running = (check) => async (flags) => {
 await yargs(process.argv.slice(2))
   .scriptName('node tools/check.js')
   .option('seed', { default: randomInt(1e9), defaultDescription: 'random' })
+  .option('slow', { default: false, describe: 'Serve from a disk that takes 2 ms for each request' })
   .command(
     'differential',
     'Random operations by several users must go through the server as on a local disk',

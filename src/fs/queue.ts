@@ -4,17 +4,20 @@ import type { Queue } from './context.js';
 import { FileSystemError } from './file-system.js';
 
 /** A client's calls to every export share one connection, which is not read while they hold 8 MiB. */
-const MAX_RUNNING_BYTES = 4 << 20;
+const MAX_RUNNING_BYTES = 3 << 20;
 const MAX_BATCH_BYTES = 2 << 20;
 export const MAX_OVERDUE_BYTES = 1 << 20;
-/** What a call counts for against that allowance, however small it is. */
-export const LEAST_BYTES = 16 << 10;
 export const OVERDUE_MS = 500;
 const MAX_WAITING = 4096;
 const STUCK_MS = 3000;
 const WATCH_MS = 125;
 
 export const BUSY = new FileSystemError('EAGAIN', 'the file system is not answering');
+
+/** What a call with a payload counts for against that allowance: the size of the slot that holds it. */
+export function slotBytes(payload = 0): number {
+  return payload <= 8 << 10 ? 16 << 10 : payload <= 64 << 10 ? 66 << 10 : Math.max(payload, 1 << 20);
+}
 
 export interface Job<Item, Result> {
   readonly item: Item;
@@ -129,11 +132,15 @@ export class WorkQueue implements Queue {
     const batch = this.#waiting.splice(first, 1);
     const { keys, perform, bytes = 0, isOwed } = (batch[0] as Waiting).job;
     if (!keys || perform === performAlone) return batch;
-    for (let at = first, total = bytes; at < this.#waiting.length && (isOwed || total < MAX_BATCH_BYTES); at++) {
+    for (
+      let at = first, total = slotBytes(bytes);
+      at < this.#waiting.length && (isOwed || total < MAX_BATCH_BYTES);
+      at++
+    ) {
       const { job } = this.#waiting[at] as Waiting;
       if (!job.keys?.includes(keys[0])) continue;
       if (job.perform !== perform) break;
-      total += job.bytes ?? 0;
+      total += slotBytes(job.bytes);
       batch.push(...this.#waiting.splice(at--, 1));
     }
     return batch;
@@ -141,7 +148,7 @@ export class WorkQueue implements Queue {
 
   async #perform(batch: Waiting[]): Promise<void> {
     const { keys = NO_KEYS, perform, usualMs = 0, isOwed } = (batch[0] as Waiting).job;
-    const bytes = isOwed ? 0 : batch.reduce((total, { job }) => total + (job.bytes ?? 0), 0);
+    const bytes = isOwed ? 0 : batch.reduce((total, { job }) => total + slotBytes(job.bytes), 0);
     this.#running.set(batch, performance.now() + usualMs);
     this.#runningBytes += bytes;
     for (const key of keys) this.#busyKeys.add(key);
@@ -159,7 +166,7 @@ export class WorkQueue implements Queue {
   }
 
   #check(): void {
-    this.#isRefusing = this.lateMs >= OVERDUE_MS && this.#refuseExcess();
+    if (this.lateMs >= OVERDUE_MS) this.#refuseExcess();
     const { stuck, name } = this;
     if ((stuck !== undefined) !== this.#isReported) {
       this.#isReported = stuck !== undefined;
@@ -174,17 +181,17 @@ export class WorkQueue implements Queue {
     this.#watched.delete(this);
   }
 
-  /** Once the jobs that are overdue hold too much, refuses those behind them. Returns whether they do. */
-  #refuseExcess(): boolean {
+  /** Once the jobs that are overdue hold too much, refuses the rest, and all new ones until the late job ends. */
+  #refuseExcess(): void {
     const overdue = performance.now() - OVERDUE_MS;
     let bytes = 0;
     this.#waiting = this.#waiting.filter(({ job, since, reject }) => {
-      const isRefused = bytes >= MAX_OVERDUE_BYTES && !job.isOwed;
-      if (isRefused) reject(BUSY);
-      else if (since <= overdue) bytes += Math.max(LEAST_BYTES, job.bytes ?? 0, job.replyBytes ?? 0);
-      return !isRefused;
+      if (since <= overdue) bytes += slotBytes(job.bytes ?? job.replyBytes);
+      if (bytes <= MAX_OVERDUE_BYTES) return true;
+      this.#isRefusing = true;
+      if (!job.isOwed) reject(BUSY);
+      return job.isOwed;
     });
-    return bytes >= MAX_OVERDUE_BYTES;
   }
 }
 

@@ -1,6 +1,6 @@
 /** What is learnt of a file that has been reached. This runs on the server's thread and in the disk pool alike. */
-import { execFileSync } from 'node:child_process';
 import { statfsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { constants as os } from 'node:os';
 import { dirname } from 'node:path';
 import { crc32 } from 'node:zlib';
@@ -51,7 +51,8 @@ export function examine(ref: FileRef, expected: Mark | undefined, status = ref.s
 const statfsWords = new Uint32Array(30);
 const ID_WORD = 14;
 
-function markOf(ref: FileRef, { device, mount, type }: FileStatus): Mark {
+function markOf(ref: FileRef, status: FileStatus): Mark {
+  const { device, mount, type } = status;
   const c = libc();
   if (c && ref.fd !== undefined) {
     // FUSE lets a file system go without statfs.
@@ -62,20 +63,29 @@ function markOf(ref: FileRef, { device, mount, type }: FileStatus): Mark {
   }
   const path = ref.fd === undefined && type === 'symlink' ? dirname(ref.path) : ref.path;
   const magic = statfsSync(hostPath(path)).type >>> 0;
-  return { device, mount, magic, lastingId: kindOf(magic).hasLastingId ? lastingIdByProgram(ref, path, device) : '' };
+  return { device, mount, magic, lastingId: kindOf(magic).hasLastingId ? lastingIdByProgram(ref, path, status) : '' };
 }
 
+/** A device number can pass to another snapshot at any moment, so an answer holds only for one unchanged file. */
+const programAnswers = new Map<string, string>();
 const PROGRAM_FRESH_MS = 1000;
-const programAnswers = new Map<number, { id: string; freshUntil: number }>();
+let answersFreshUntil = 0;
 
 /** Node.js leaves the id out of what statfs(2) gives, and stat(1) prints it. */
-function lastingIdByProgram({ fd }: FileRef, path: string, device: number): string {
-  const known = programAnswers.get(device);
-  if (known && performance.now() < known.freshUntil) return known.id;
+function lastingIdByProgram({ fd }: FileRef, path: string, { device, inode, ctime }: FileStatus): string {
+  if (performance.now() > answersFreshUntil) {
+    programAnswers.clear();
+    answersFreshUntil = performance.now() + PROGRAM_FRESH_MS;
+  }
+  const key = [device, inode, ctime.seconds, ctime.nanoseconds].join();
+  const known = programAnswers.get(key);
+  if (known !== undefined) return known;
   const target = fd === undefined ? path : '/proc/self/fd/3';
+  // Loaded here, since it would slow the start of every thread.
+  const { execFileSync }: typeof import('node:child_process') = createRequire(import.meta.url)('node:child_process');
   const output = execFileSync('stat', ['-f', '-c', '%i', target], { stdio: ['ignore', 'pipe', 'ignore', fd] });
   const id = output.toString().trim();
-  programAnswers.set(device, { id, freshUntil: performance.now() + PROGRAM_FRESH_MS });
+  programAnswers.set(key, id);
   return id;
 }
 

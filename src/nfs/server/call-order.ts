@@ -1,6 +1,6 @@
 /** Calls that conflict on one file run in the order of their arrival. All others run together. */
 import { hashOf } from '../../fs/listing.js';
-import { BUSY, LEAST_BYTES, MAX_OVERDUE_BYTES, OVERDUE_MS } from '../../fs/queue.js';
+import { BUSY, MAX_OVERDUE_BYTES, OVERDUE_MS, slotBytes } from '../../fs/queue.js';
 import { exportOf, inodeOf, volumeOf } from './handles/signer.js';
 
 /** The part of a file that a call uses: some bytes, or a name in a directory. */
@@ -23,13 +23,8 @@ export function claimOnName({ directory, name }: { directory: Uint8Array; name: 
 
 interface Entry {
   readonly claim: Claim;
+  readonly since: number;
   readonly done: Promise<unknown>;
-}
-
-/** The calls on one file that are running or waiting. */
-class FileCalls extends Set<Entry> {
-  /** What the calls that have waited too long hold. */
-  overdueBytes = 0;
 }
 
 function conflict(a: Claim, b: Claim): boolean {
@@ -37,25 +32,42 @@ function conflict(a: Claim, b: Claim): boolean {
 }
 
 export class CallOrder {
-  readonly #files = new Map<number, FileCalls>();
+  /** The calls on each file that are running or waiting. */
+  readonly #files = new Map<number, Set<Entry>>();
+  #overdueBytes = 0;
 
   get isEmpty(): boolean {
     return this.#files.size === 0;
   }
 
-  /** Undefined if the call may run now. Behind a stuck call only so many wait, and the rest are refused. */
-  turn(claims: readonly Claim[], bytes: number): Promise<unknown> | undefined {
-    const earlier: Promise<unknown>[] = [];
-    let blocked: FileCalls | undefined;
-    for (const claim of claims) {
-      const calls = this.#files.get(claim.file);
-      for (const other of calls ?? []) {
-        if (!conflict(claim, other.claim)) continue;
-        earlier.push(other.done);
-        blocked = calls;
-      }
-    }
-    return blocked && waitFor(Promise.all(earlier), blocked, Math.max(bytes, LEAST_BYTES));
+  /** Undefined if the call may run now. */
+  turn(claims: readonly Claim[], payload: number): Promise<unknown> | undefined {
+    const earlier = claims.flatMap((claim) =>
+      [...(this.#files.get(claim.file) ?? [])].filter((other) => conflict(claim, other.claim)),
+    );
+    return earlier.length === 0 ? undefined : this.#waitFor(earlier, slotBytes(payload));
+  }
+
+  /** Behind calls that are overdue only so many wait, and the rest are refused. */
+  #waitFor(earlier: Entry[], bytes: number): Promise<unknown> {
+    const overdueIn = Math.min(...earlier.map(({ since }) => since)) + OVERDUE_MS - performance.now();
+    return new Promise((resolve, reject) => {
+      let charged = 0;
+      const charge = (): void => {
+        if (this.#overdueBytes + bytes > MAX_OVERDUE_BYTES) reject(BUSY);
+        else charged = bytes;
+        this.#overdueBytes += charged;
+      };
+      const timer = overdueIn > 0 ? setTimeout(charge, overdueIn) : void charge();
+      // A refused call must leave nothing behind, however long the others take.
+      if (!timer && charged === 0) return;
+      const wake = (): void => {
+        clearTimeout(timer);
+        this.#overdueBytes -= charged;
+        resolve(undefined);
+      };
+      void Promise.all(earlier.map(({ done }) => done)).then(wake);
+    });
   }
 
   /** Later calls that conflict wait until `work` settles. */
@@ -68,27 +80,10 @@ export class CallOrder {
       }
     };
     const done = work.then(release, release);
-    const entries = claims.map((claim) => ({ claim, done }));
+    const entries = claims.map((claim) => ({ claim, since: performance.now(), done }));
     for (const entry of entries) {
       const { file } = entry.claim;
-      this.#files.set(file, (this.#files.get(file) ?? new FileCalls()).add(entry));
+      this.#files.set(file, (this.#files.get(file) ?? new Set<Entry>()).add(entry));
     }
   }
-}
-
-function waitFor(earlier: Promise<unknown>, calls: FileCalls, bytes: number): Promise<unknown> {
-  if (calls.overdueBytes >= MAX_OVERDUE_BYTES) return Promise.reject(BUSY);
-  return new Promise((resolve, reject) => {
-    let charged = 0;
-    const timer = setTimeout(() => {
-      if (calls.overdueBytes >= MAX_OVERDUE_BYTES) return reject(BUSY);
-      charged = bytes;
-      calls.overdueBytes += charged;
-    }, OVERDUE_MS);
-    void earlier.then(() => {
-      clearTimeout(timer);
-      calls.overdueBytes -= charged;
-      resolve(undefined);
-    });
-  });
 }
