@@ -5,13 +5,16 @@ import { until } from '../lab/program.js';
 import { usage } from './usage.js';
 
 export const OURS = 'lispm';
+export const OURS_ASYNC = 'lispm --async';
 export const GANESHA = 'Ganesha';
 
 const NOT_THE_SERVER = ['bash', 'sh', 'cat', 'rpcbind', 'rpc.statd'];
 
+const FLAGS = ['--allow', '127.0.0.1', '--allow', '192.0.2.0/24', '--no-root-squash'];
+
 const STARTERS = {
-  [OURS]: (host, exported) =>
-    host.serve([exported, '--allow', '127.0.0.1', '--allow', '192.0.2.0/24', '--no-root-squash']),
+  [OURS]: (host, exported) => host.serve([exported, ...FLAGS]),
+  [OURS_ASYNC]: (host, exported) => host.serve([exported, ...FLAGS, '--async']),
   [GANESHA]: (host, exported) => host.ganesha(exported),
 };
 
@@ -29,8 +32,7 @@ function serverProcesses(host) {
 }
 
 /** `which` is OURS, GANESHA, or a peer's `[NAME=]COMMAND`. */
-async function startServer(which, host) {
-  const exported = host.directory('export');
+export async function startServer(which, host, exported = host.directory('export')) {
   const [, name = which in STARTERS ? which : 'peer', command] = /^(?:([\w.-]+)=)?(.*)$/s.exec(which);
   await (STARTERS[which] ?? startPeer.bind(null, command))(host, exported);
   const processes = serverProcesses(host);

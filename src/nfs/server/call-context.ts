@@ -55,18 +55,18 @@ export interface RunnerHooks {
 
 export class Runner {
   readonly #hooks: RunnerHooks;
-  readonly #order: CallOrder;
+  readonly order: CallOrder;
   readonly #isNarrow: boolean;
 
   constructor(hooks: RunnerHooks, order = new CallOrder(), isNarrow = false) {
     this.#hooks = hooks;
-    this.#order = order;
+    this.order = order;
     this.#isNarrow = isNarrow;
   }
 
   /** For a protocol that has only 32 bits for a file's number. */
   narrowed(): Runner {
-    return new Runner(this.#hooks, this.#order, true);
+    return new Runner(this.#hooks, this.order, true);
   }
 
   handler<A, V, F>(
@@ -76,8 +76,8 @@ export class Runner {
   ): Handler<A, V | F> {
     return (args, call) => {
       const context = new CallContext(call, this.#isNarrow);
-      const claims = this.#order.isEmpty ? undefined : claimsOf?.(args);
-      const turn = claims && this.#order.turn(claims, (args as { data?: Uint8Array }).data?.length ?? 0);
+      const claims = this.order.isEmpty ? undefined : claimsOf?.(args);
+      const turn = claims && this.order.turn(claims, (args as { data?: Uint8Array }).data?.length ?? 0);
       let result: Eventually<V>;
       try {
         result = turn ? turn.then(() => run(args, context)) : run(args, context);
@@ -87,7 +87,7 @@ export class Runner {
         result = Promise.reject(thrown);
       }
       const work = persist(result, () => run(args, context), 1);
-      if (claimsOf) this.#order.hold(claims ?? claimsOf(args), work);
+      if (claimsOf) this.order.hold(claims ?? claimsOf(args), work);
       return this.#reply(work, failed, context);
     };
   }

@@ -1,4 +1,5 @@
 /** Calls that conflict on one file run in the order of their arrival. All others run together. */
+import type { Eventually } from '../../fs/eventually.js';
 import { hashOf } from '../../fs/listing.js';
 import { BUSY, MAX_OVERDUE_BYTES, OVERDUE_MS, slotBytes } from '../../fs/queue.js';
 import { exportOf, inodeOf, volumeOf } from './handles/signer.js';
@@ -21,10 +22,13 @@ export function claimOnName({ directory, name }: { directory: Uint8Array; name: 
   return claimOn(directory, changes, hashOf(name, 0), 1);
 }
 
-interface Entry {
-  readonly claim: Claim;
+interface Work {
   readonly since: number;
   readonly done: Promise<unknown>;
+}
+
+interface Entry extends Work {
+  readonly claim: Claim;
 }
 
 function conflict(a: Claim, b: Claim): boolean {
@@ -34,6 +38,7 @@ function conflict(a: Claim, b: Claim): boolean {
 export class CallOrder {
   /** The calls on each file that are running or waiting. */
   readonly #files = new Map<number, Set<Entry>>();
+  readonly #findings = new Map<number, Set<Work>>();
   #overdueBytes = 0;
 
   get isEmpty(): boolean {
@@ -48,8 +53,23 @@ export class CallOrder {
     return earlier.length === 0 ? undefined : this.#waitFor(earlier, slotBytes(payload));
   }
 
+  /** For a call whose file is being found, since the file system does not know yet of the payload that waits. */
+  holding<T>(handle: Uint8Array, payload: number, finding: Eventually<T>): Eventually<T> {
+    if (!(finding instanceof Promise)) return finding;
+    const volume = exportOf(handle) ^ volumeOf(handle);
+    const others = this.#findings.get(volume) ?? new Set();
+    const done = Promise.allSettled([finding]).then(() => {
+      others.delete(own);
+      if (others.size === 0) this.#findings.delete(volume);
+    });
+    const own = { since: performance.now(), done };
+    this.#findings.set(volume, others.add(own));
+    const [oldest = own] = others;
+    return this.#waitFor([{ since: oldest.since, done }], slotBytes(payload)).then(() => finding);
+  }
+
   /** Behind calls that are overdue only so many wait, and the rest are refused. */
-  #waitFor(earlier: Entry[], bytes: number): Promise<unknown> {
+  #waitFor(earlier: Work[], bytes: number): Promise<unknown> {
     const overdueIn = Math.min(...earlier.map(({ since }) => since)) + OVERDUE_MS - performance.now();
     return new Promise((resolve, reject) => {
       let charged = 0;

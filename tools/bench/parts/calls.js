@@ -9,15 +9,15 @@ const WORDS = { getattr: 'GETATTR', lookup: 'LOOKUP', read: 'READ', write: 'WRIT
 
 /** Transport, workload, KiB a call, calls in flight, and the ratios to Ganesha and to unfs3 that we aim at. */
 const ROWS = [
-  ['udp', 'getattr', 0, 1, 1.0, 0.8],
-  ['udp', 'read', 8, 1, 1.5, 0.8],
-  ['udp', 'getattr', 0, 16, 2.0, 1.1],
-  ['udp', 'lookup', 0, 16, 2.0, 1.1],
-  ['udp', 'read', 8, 8, 2.0, 1.1],
-  ['udp', 'syncwrite', 8, 8, 1.5, 1.5],
+  ['udp', 'getattr', 0, 1, 1.0, 1.0],
+  ['udp', 'read', 8, 1, 1.5, 1.0],
+  ['udp', 'getattr', 0, 16, 2.5, 1.2],
+  ['udp', 'lookup', 0, 16, 2.5, 1.2],
+  ['udp', 'read', 8, 8, 2.5, 1.2],
+  ['udp', 'syncwrite', 8, 8, 2.0, 1.5],
   ['tcp', 'getattr', 0, 32, 2.0, 1.5],
-  ['tcp', 'read', 64, 8, 1.2, 1.1],
-  ['tcp', 'write', 64, 8, 1.0, 0.9],
+  ['tcp', 'read', 64, 8, 1.2, 1.2],
+  ['tcp', 'write', 64, 8, 1.0, 1.1],
 ].map(([transport, workload, kibibytes, depth, ganesha, unfs3]) => ({
   title: `${transport.toUpperCase()} ${WORDS[workload]}${kibibytes ? ` ${kibibytes} KiB` : ''}, ${depth} in flight`,
   load: { transport, workload, bytes: kibibytes * 1024, depth },

@@ -54,10 +54,11 @@ export class ExportAccess {
   }
 
   /** As `open`, for a procedure that changes something. */
-  async openToChange(handle: Uint8Array, context: CallContext): Promise<ResolvedFile> {
-    const file = await this.open(handle, context);
-    this.demandWritable(file.caller);
-    return file;
+  openToChange(handle: Uint8Array, context: CallContext): Eventually<ResolvedFile> {
+    return andThen(this.open(handle, context), (file) => {
+      this.demandWritable(file.caller);
+      return file;
+    });
   }
 
   demandWritable(caller: Caller): void {

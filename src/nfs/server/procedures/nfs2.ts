@@ -117,7 +117,7 @@ export function nfs2Server(operations: Operations): RemoteServer {
     write: runner.handler(
       failure2,
       async ({ file: handle, offset, data }, context) => {
-        const file = await access.openToChange(handle, context);
+        const file = await runner.order.holding(handle, data.length, access.openToChange(handle, context));
         if (offset + data.length > MAX_WORD) throw new Refusal('FBIG');
         const { after } = await contents.write(file, offset, data, true);
         return { status: 'OK', attributes: attributesOf(file, after) };

@@ -178,7 +178,7 @@ export function nfs3Server({ runner, access, directories, creation, listings }: 
     write: runner.handler(
       changeFailure,
       async ({ file: handle, offset, count, stable, data }, context) => {
-        const file = await access.openToChange(handle, context);
+        const file = await runner.order.holding(handle, data.length, access.openToChange(handle, context));
         if (count > data.length) throw new Refusal('INVAL');
         const written = await contents.write(file, offset, data.subarray(0, count), stable !== 'unstable');
         const committed = written.isStable ? 'fileSync' : 'unstable';
