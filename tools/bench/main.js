@@ -3,14 +3,16 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { cpus, release } from 'node:os';
 import yargs from 'yargs';
 import { requireOfMachine } from '../lab/needs.js';
+import { SLOW_DISK_NEEDS } from '../lab/slow-disk.js';
 import { buildCommit } from './against.js';
 import { chart } from './chart.js';
 import { cable } from './parts/cable.js';
 import { calls } from './parts/calls.js';
 import { client } from './parts/client.js';
-import { jobs } from './parts/jobs.js';
+import { asyncJobs, jobs } from './parts/jobs.js';
 import { nfs4 } from './parts/nfs4.js';
 import { shell } from './parts/shell.js';
+import { slowDisk, slowJobs } from './parts/slow-disk.js';
 import { tftp } from './parts/tftp.js';
 import { GANESHA, OURS, withHost } from './servers.js';
 import { markdown, withRatios } from './tables.js';
@@ -20,7 +22,10 @@ const onPrivateHost = (name, env) => (options) =>
 
 const PARTS = {
   calls: { needs: ['ganesha', 'cc'], measure: calls },
-  jobs: { needs: ['ganesha', 'linux'], measure: jobs },
+  jobs: { needs: ['ganesha', 'linux', 'git'], measure: jobs },
+  'async-jobs': { needs: ['ganesha', 'linux', 'git'], measure: asyncJobs },
+  'slow-disk': { needs: ['ganesha', ...SLOW_DISK_NEEDS], measure: slowDisk },
+  'slow-jobs': { needs: ['ganesha', 'linux', ...SLOW_DISK_NEEDS], measure: slowJobs },
   client: { needs: ['ganesha', 'linux', 'libnfs-utils'], measure: client },
   nfs4: { needs: ['ganesha'], measure: nfs4 },
   shell: { needs: ['ganesha', 'libnfs-utils'], measure: shell },
