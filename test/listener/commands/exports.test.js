@@ -85,13 +85,13 @@ test('Show Exports names a file system that does not answer', async () => {
   const answered = new Promise((resolve) => {
     answer = resolve;
   });
-  const top = statSync(scratchFolder());
+  const top = statSync('/');
   const slow = { lstat: async () => top, readdir: () => answered, readFile: async () => '' };
-  const exported = await node.exportFileSystem('/slow', slow);
+  const withdraw = await node.exportFileSystem('/slow', slow);
   const listing = nfs.list(await nfs.mount('/slow')).catch(() => undefined);
   await expect.poll(() => text('Show Exports'), { timeout: 20_000 }).toMatch(/The file system .*slow.* is stuck/);
   answer([]);
   await listing;
   await expect.poll(() => text('Show Exports')).not.toContain('stuck');
-  await exported.withdraw();
+  await withdraw();
 });
