@@ -36,6 +36,7 @@
  * Peers:
  *   host.rpcbind()
  *   host.ganesha(dir, 'dir2:Access_Type = RO;')   { stop, start, restart }; stop is kill -9
+ *   host.ganesha4([dir], settings?)      the same with only NFS 4, and no portmapper
  *   host.ypserv(domain, dir)             ypserv and ypbind, with maps from dir's passwd, group, hosts and auto.*
  *   host.sh(['uboot-client', file])      the scripts of tools/lab are on the path
  *   bootLinux(host, { number })          a kernel at 192.0.2.2 (or .number, up to 8) that sees our files read-only:

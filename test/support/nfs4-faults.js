@@ -221,6 +221,22 @@ export const FAULTS = {
     assert.equal(place.relay.mostInFlight, 1);
   },
 
+  async 'a small file is copied in one call, but an open one shows what has changed since'({
+    files,
+    relay,
+    remote,
+    disk,
+    local,
+  }) {
+    plant(disk, { f: 'one' });
+    await files.copyFile(`${remote}/f`, `local:${local}/f`);
+    assert.deepEqual([survey(local), relay.sent('read').map((args) => holds(args, 'getattr'))], [{ f: 'one' }, [true]]);
+    const file = await files.open(`${remote}/f`);
+    await file.stat();
+    fs.writeFileSync(`${disk}/f`, 'two');
+    assert.equal((await file.read(Buffer.alloc(3), 0, 3, 0)).buffer.toString(), 'two');
+  },
+
   async 'a referral is an error that says so'({ files, relay, remote, disk }) {
     plant(disk, { 'elsewhere/': '' });
     await files.readdir(remote);

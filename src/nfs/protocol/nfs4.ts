@@ -149,25 +149,22 @@ const operation = union(
   op,
   column<xdr.Fields>(([, fields]) => fields),
 ) as xdr.Codec<unknown> as xdr.Codec<Operation>;
-const success = union(
-  'op',
-  op,
-  column<xdr.Fields>(([, , fields]) => ({ status: status4, ...fields })),
-);
+const successes = column(([, , fields]) => struct({ op, status: status4, ...fields }) as xdr.Codec<unknown>);
 const failure = struct({ op, status: status4 });
-const formOf = (status: Status4): xdr.Codec<unknown> => (status === 'OK' ? success : failure);
+const formOf = ({ op, status }: { op: string; status: Status4 }): xdr.Codec<unknown> =>
+  (status === 'OK' && successes[op]) || failure;
 
 /** A failure is the last result of its reply. We use nothing of it but its status. */
 const result: xdr.Codec<Result> = {
   least: failure.least,
   fixed: false,
-  size: (value) => formOf(value.status).size(value),
-  write: (writer, value) => formOf(value.status).write(writer, value),
+  size: (value) => formOf(value).size(value),
+  write: (writer, value) => formOf(value).write(writer, value),
   read(reader) {
     const start = reader.at;
     const head = failure.read(reader);
     reader.at = head.status === 'OK' ? start : reader.end;
-    return (head.status === 'OK' ? success.read(reader) : head) as Result;
+    return (head.status === 'OK' ? formOf(head).read(reader) : head) as Result;
   },
 };
 

@@ -2,7 +2,7 @@
 import { randomInt } from 'node:crypto';
 import type { UnixCredential } from '../../../../rpc/call.js';
 import { HEADROOM } from '../../../../xdr/pool.js';
-import { ANONYMOUS_STATEID, CURRENT_STATEID, type Operation, SHARE } from '../../../protocol/nfs4.js';
+import { ANONYMOUS_STATEID, type Operation, SHARE } from '../../../protocol/nfs4.js';
 import type { AttributeName, Attributes4 } from '../../../protocol/nfs4-attributes.js';
 import { hasCode, ignoring, refusal } from '../../volume/errors.js';
 import type {
@@ -23,17 +23,16 @@ import { RemoteChannel } from '../remote-channel.js';
 import { type Handle, type RemoteChanges, type RemoteVolume, rightsTo } from '../remote-volume.js';
 import { AttributeTranslator, DESCRIBE, DESCRIPTION, type LimitedAttributes } from './attributes.js';
 import { Nfs4Client } from './client.js';
-import { Nfs4FileIo, newOpenOwner, openOperation } from './file-io.js';
+import { createOther, createRegular, type NewObject } from './creation.js';
+import { Nfs4FileIo } from './file-io.js';
 import { failureOf, type Results, shutOut } from './results.js';
 import type { Session } from './session.js';
+import { SMALL_FILE_BYTES, SmallFileChannel } from './small-file.js';
 
 const LISTING_BYTES = 64 << 10;
 /** The most that one name adds to a walk's call or reply, with a handle of 128 bytes and long owners. */
 const BYTES_A_NAME = 640;
 const DISK_USAGE: readonly AttributeName[] = ['freeFiles', 'totalFiles', 'availableBytes', 'freeBytes', 'totalBytes'];
-
-type NewObject = (Operation & { op: 'create' })['object'];
-type HowToCreate = (Operation & { op: 'open' })['create'];
 
 const putfh = (file: Handle): Operation => ({ op: 'putfh', file });
 
@@ -169,6 +168,10 @@ export class Nfs4Volume implements RemoteVolume {
 
   async open(file: Found<Handle>, access: Access, request: Request): Promise<Channel> {
     const io = this.io(file);
+    const count = Math.min(SMALL_FILE_BYTES, io.reads.size);
+    if (access === 'read' && file.attributes.size < count) {
+      return new SmallFileChannel(this, file, io, (request) => this.#describeAndRead(file.handle, count, request));
+    }
     try {
       // A file that is changed in place may be held for long, so the server is told at once.
       if (access === 'write') await io.open(SHARE.write, request).catch(ignoring('EACCES'));
@@ -185,14 +188,15 @@ export class Nfs4Volume implements RemoteVolume {
   }
 
   create(place: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
-    return this.#createFile(place, { mode: 'guarded', attributes: { mode } }, request);
+    return this.#made(createRegular(this.client, place, { mode: 'guarded', attributes: { mode } }, request), request);
   }
 
   /** Section 18.16.4: the server may keep the verifier in the file's times, which must be set afterwards. */
   async createExclusive(place: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
     try {
       const how = { mode: 'exclusive', verifier: randomInt(2 ** 47), attributes: { mode } } as const;
-      const { handle } = (await this.#createFile(place, how, request)) ?? (await this.lookup(place, request));
+      const { file } = (await createRegular(this.client, place, how, request)) ?? {};
+      const handle = file ?? (await this.lookup(place, request)).handle;
       await this.setattr(handle, { atimeMs: 'now', mtimeMs: 'now' }, request).catch(
         ignoring('EPERM', 'EACCES', 'ENOTSUP', 'EINVAL'),
       );
@@ -204,15 +208,15 @@ export class Nfs4Volume implements RemoteVolume {
   }
 
   mkdir(place: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
-    return this.#createOther(place, { type: 'directory' }, mode, request);
+    return this.#made(createOther(this.client, place, { type: 'directory' }, mode, request), request);
   }
 
   async symlink(place: Place<Handle>, target: string, request: Request): Promise<void> {
-    await this.#createOther(place, { type: 'symlink', target }, 0o777, request);
+    await createOther(this.client, place, { type: 'symlink', target }, 0o777, request);
   }
 
   async mknod(place: Place<Handle>, { type, mode, rdev }: SpecialFile, request: Request): Promise<void> {
-    await this.#createOther(place, { type, device: rdev ?? { major: 0, minor: 0 } } as NewObject, mode, request);
+    await createOther(this.client, place, { type, device: rdev ?? { major: 0, minor: 0 } } as NewObject, mode, request);
   }
 
   async link(file: Handle, { directory, name }: Place<Handle>, request: Request): Promise<void> {
@@ -244,6 +248,14 @@ export class Nfs4Volume implements RemoteVolume {
     return { totalBytes, freeBytes, availableBytes, totalFiles, freeFiles };
   }
 
+  /** A READ that fails, or does not reach the end, is left for the ordinary way. */
+  async #describeAndRead(file: Handle, count: number, request: Request) {
+    const read: Operation = { op: 'read', stateid: ANONYMOUS_STATEID, offset: 0, count };
+    const results = await this.client.call([putfh(file), DESCRIBE, read], request, { needed: 2 });
+    const [whole] = results.all('read').filter(({ eof }) => eof);
+    return { attributes: (await this.#described(results, request, file)).attributes, contents: whole?.data };
+  }
+
   #flow(direction: 'call' | 'reply', stated: number | undefined): Flow {
     const size = Math.min(stated || Number.POSITIVE_INFINITY, this.#room[direction]);
     const flow = this.#flows[direction].get(size) ?? this.connection.flow(size, size);
@@ -256,41 +268,9 @@ export class Nfs4Volume implements RemoteVolume {
     return found as Found<Handle>;
   }
 
-  /** Once the file is made, a failure of what follows must not make the COMPOUND run again. */
-  async #made(results: Results, request: Request): Promise<Found<Handle> | undefined> {
-    return results.all('getattr').length > 0 ? this.#described(results, request) : undefined;
-  }
-
-  /** Only OPEN makes a regular file. The same COMPOUND closes it. */
-  async #createFile(place: Place<Handle>, create: HowToCreate, request: Request): Promise<Found<Handle> | undefined> {
-    const owner = newOpenOwner();
-    const operations = (session: Session): Operation[] => [
-      putfh(place.directory),
-      openOperation(session, owner, SHARE.write, { create, claim: { by: 'name', name: place.name } }),
-      DESCRIBE,
-      { op: 'close', sequence: 0, stateid: CURRENT_STATEID },
-    ];
-    const results = await this.client.call(operations, request, {
-      needed: 2,
-      expected: ['ISDIR', 'SYMLINK', 'WRONG_TYPE'],
-    });
-    if (results.all('open').length === 0) throw refusal('EEXIST');
-    const made = await this.#made(results, request);
-    if (results.status === 'OK') return made;
-    const found = made ?? (await this.lookup(place, request));
-    const close: Operation = { op: 'close', sequence: 0, stateid: results.of('open').stateid };
-    await this.client.call([putfh(found.handle), close], request, { needed: 1 });
-    return found;
-  }
-
-  async #createOther(
-    { directory, name }: Place<Handle>,
-    object: NewObject,
-    mode: number,
-    request: Request,
-  ): Promise<Found<Handle> | undefined> {
-    const create: Operation = { op: 'create', object, name, attributes: { mode } };
-    return this.#made(await this.client.call([putfh(directory), create, DESCRIBE], request, { needed: 2 }), request);
+  async #made(making: Promise<Attributes4 | undefined>, request: Request): Promise<Found<Handle> | undefined> {
+    const described = await making;
+    return described && (await this.#translator.found([described], request))[0];
   }
 
   /** REMOVE takes files and directories alike, so the same COMPOUND first checks which this is. */
