@@ -104,6 +104,7 @@ export class IpTcp {
 
   /** The ports at which a call to this address would come to this node. */
   portsAt(address: string): number[] {
+    if (this.#ethernet?.reaches(address)) return this.#ethernet.portsAt(address);
     const isLocal = address.startsWith('127.') || localAddresses().includes(address);
     const isReached = (port: ListeningPort): boolean =>
       port.address === address || (port.address === ANY_ADDRESS && isLocal);

@@ -104,6 +104,11 @@ export class EthernetInterface {
     return this.#stack.station.subnet.includes(addressNumber(address));
   }
 
+  /** The ports at which a call to this address would come to this node. */
+  portsAt(address: string): number[] {
+    return addressNumber(address) === this.#stack.station.subnet.address ? [...this.#ports.keys()] : [];
+  }
+
   dialUdp(address: string, port: number, dialler: Dialler): Endpoint {
     const { router } = this.#context;
     const peer = { address: this.#stationAt(address), port };

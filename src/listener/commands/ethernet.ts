@@ -29,12 +29,9 @@ const PING_PAUSE_MS = 200;
 /** The part of Show Network that is about the cable. */
 export function ethernetLines(
   { cable, address }: EthernetSettings,
-  statistics: EthernetStatistics | undefined,
+  statistics: EthernetStatistics,
   columns: number,
 ): Line[] {
-  const heading = styled('heading', `Cable ${printable(cable)}`);
-  if (!statistics)
-    return [heading, ...labelled(columns, { Address: address, Connected: 'not until IP-TCP is loaded' })];
   const { hardware, machines, arp, counters } = statistics;
   const drops = Object.entries(counters.drops).map(
     ([reason, times]) => `${times} ${DROP_REASONS[reason as DropReason]}`,
@@ -53,7 +50,7 @@ export function ethernetLines(
   const rows = arp.map((entry) => [entry.address, entry.hardware, `${entry.age} s ago`]);
   const arpLines =
     rows.length > 0 ? table(rows, { headings: ['ARP table', 'Hardware', 'Heard'] }) : ['The ARP table is empty.'];
-  return [heading, ...facts, '', ...arpLines];
+  return [styled('heading', `Cable ${printable(cable)}`), ...facts, '', ...arpLines];
 }
 
 const connectEthernet = defineCommand({
@@ -61,7 +58,7 @@ const connectEthernet = defineCommand({
   summary: 'Joins emulated machines by a cable of frames.',
   description: `The node becomes a station on the cable, with an address of its own. This needs no root and no tap device.
     From then on the host's sockets listen on loopback only. It replaces any earlier cable, and a saved world keeps it.
-    The flags --ethernet and --address do the same from the start.`,
+    It loads IP-TCP if need be. The flags --ethernet and --address do the same from the start.`,
   examples: [
     'Connect Ethernet udp:5001:127.0.0.1:5002 192.0.2.1/24',
     'Connect Ethernet unix:/tmp/lispm.cable 192.0.2.1/24',
@@ -73,11 +70,12 @@ const connectEthernet = defineCommand({
   async run(given, { machine }) {
     const ethernet = checkEthernet(given);
     const options = await connectingOptions(ethernet.cable);
+    await machine.loadSystem('IP-TCP', { loadDependencies: true });
     await machine.setEthernet(ethernet);
-    return { ...ethernet, ...options, isOpen: machine.systems.includes('IP-TCP') };
+    return { ...ethernet, ...options };
   },
-  show: ({ cable, address, isOpen, ...options }) => [
-    `This node is ${address} on ${printable(cable)}${isOpen ? '' : ', once IP-TCP is loaded'}.`,
+  show: ({ cable, address, ...options }) => [
+    `This node is ${address} on ${printable(cable)}.`,
     ...emulatorLines(options).map(printable),
   ],
 });

@@ -76,7 +76,7 @@ const showNetwork = defineCommand({
       TCP: count(connections, 'connection'),
       Capture: captureFile,
     }),
-    ...(cable ? ['', ...ethernetLines(cable, ethernet, columns)] : []),
+    ...(cable && ethernet ? ['', ...ethernetLines(cable, ethernet, columns)] : []),
   ],
 });
 

@@ -10,7 +10,7 @@ import { cableStatistics, socketPath, udpCabled, udpSocket, unixGuest } from './
 
 const ping = (where) => icmp(8, hex('0001 0002'), where);
 const isEchoReply = ({ icmpType }) => icmpType === 0;
-const bootOn = (ethernet) => bootNode({ systems: ['IP-TCP'], ethernet, address: `${US}/24` });
+const bootOn = (ethernet) => bootNode({ systems: [], ethernet, address: `${US}/24` });
 
 describe('what a user types', () => {
   test('letter case and stray spaces do not matter', () => {

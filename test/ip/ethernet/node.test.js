@@ -176,6 +176,13 @@ describe('the cable as a setting', () => {
     });
   });
 
+  test('Connect Ethernet loads IP-TCP', async () => {
+    const node = await bootNode({ systems: [] });
+    await node.command(`Connect Ethernet unix:${socketPath()} ${US}/24`);
+    expect((await node.command(`Ping ${US}`)).text).toMatch(/is alive/);
+    await expect(node.command('Ping 192.0.2.255')).rejects.toThrow(/is a broadcast address of the cable/);
+  });
+
   test('lispm serve prints the options for QEMU and SIMH, and a mount command for the guest', async () => {
     const [port, folder] = [await freeUdpPort(), scratchFolder()];
     const flags = ['--allow', GUEST, '--ethernet', `udp:${port}:127.0.0.1:9`, '--address', `${US}/24`];
