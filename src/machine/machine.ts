@@ -158,6 +158,7 @@ export class Machine {
         machine.log({ level: 'warn', event: 'namespace', message });
       const { netboot, ethers, bootparams } = options;
       const implied = (netboot ?? ethers ?? bootparams) === undefined ? [] : ['Boot Server'];
+      if (configuration.ethernet) implied.push('IP-TCP');
       await machine.loader.load([...configuration.world.systems, ...systems, ...implied], true);
       machine.#privileges.checkFilesToReread(machine.services.filesToReread());
     } catch (error) {
