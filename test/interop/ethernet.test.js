@@ -122,6 +122,30 @@ describeWith(
   },
 );
 
+testWith(['uboot'], 'two machines on a unix: cable ping us and each other', async () => {
+  const host = await hostForTest();
+  const folder = host.directory('site', { user });
+  const server = await host.serve([folder, '--ethernet', `unix:${folder}/cable`, '--address', '192.0.2.1/24'], {
+    user,
+  });
+  const netdev = /QEMU: (-netdev \S+)/.exec(server.stdout)[1];
+  async function startUboot(number, command) {
+    const firmware = '-M virt -nographic -bios /usr/lib/u-boot/qemu_arm/u-boot.bin';
+    const card = `-device virtio-net-device,netdev=lispm,mac=52:54:00:00:00:0${number}`;
+    const qemu = host.start(`exec qemu-system-arm ${firmware} ${netdev} ${card}`, { user });
+    await qemu.waitFor(/stop autoboot/);
+    qemu.stdin.write('\n');
+    await qemu.waitFor(/=> /);
+    qemu.stdin.write(`setenv ipaddr 192.0.2.${number}; ping 192.0.2.1 && ${command}\n`);
+    await qemu.waitFor(/host 192.0.2.1 is alive/);
+    return qemu;
+  }
+  // U-Boot answers only while a command of its own is using the network.
+  await startUboot(3, 'while true; do ping 192.0.2.99; done');
+  const second = await startUboot(4, 'ping 192.0.2.3');
+  expect((await second.waitFor(/host 192.0.2.3 is (not )?alive/))[0]).toBe('host 192.0.2.3 is alive');
+});
+
 const INIT = `#!/bin/busybox sh
 echo lost > /dev/null
 busybox stat -c '%F %t,%T %s' /dev/null > /report

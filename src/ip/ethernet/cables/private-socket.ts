@@ -50,7 +50,7 @@ async function removeStale(path: string): Promise<void> {
 
 /** A thread cannot set the umask, so the socket is made in a private folder, and gets its name once it is private. */
 async function bind(server: Server, path: string): Promise<void> {
-  const folder = mkdtempSync(join(dirname(path), '.'));
+  const folder = mkdtempSync(`${dirname(path)}/.`);
   try {
     const hidden = join(folder, 's');
     checkLength(hidden);
