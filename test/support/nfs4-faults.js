@@ -237,6 +237,12 @@ export const FAULTS = {
     assert.equal((await file.read(Buffer.alloc(3), 0, 3, 0)).buffer.toString(), 'two');
   },
 
+  async 'PERM for a mere look at a file says that the export shuts us out'({ files, relay, remote }) {
+    await files.readdir(remote);
+    relay.trick = on('lookup', Infinity, answering('getattr', { status: 'PERM' }));
+    await assert.rejects(files.readdir(remote), { code: 'EACCES', message: /does not let us in/ });
+  },
+
   async 'a referral is an error that says so'({ files, relay, remote, disk }) {
     plant(disk, { 'elsewhere/': '' });
     await files.readdir(remote);

@@ -32,6 +32,16 @@ const SESSION_LOST = new Set<Status4>([
   'SEQ_FALSE_RETRY',
 ]);
 
+/** Linux answers these with PERM to a client whose port is not reserved. */
+const NEEDING_NO_PRIVILEGE = new Set<Operation['op'] | undefined>([
+  'putfh',
+  'putrootfh',
+  'lookup',
+  'getattr',
+  'access',
+  'readdir',
+]);
+
 export interface CallOptions {
   readonly payload?: PayloadOptions | undefined;
   /** How many of the operations must succeed. A later one that fails only shortens the results. */
@@ -100,7 +110,7 @@ export class Nfs4Client {
       } else if (expected?.includes(status)) {
         return results;
       } else {
-        const isShutOut = status === 'PERM' && ['putfh', 'putrootfh', 'lookup'].includes(sent[done]?.op ?? '');
+        const isShutOut = status === 'PERM' && NEEDING_NO_PRIVILEGE.has(sent[done]?.op);
         if (isShutOut) throw shutOut('EACCES', `${this.connection.host} does not let us in`, this.connection);
         throw this.connection.refused(failureOf(status, this.connection), mayHaveRun);
       }
