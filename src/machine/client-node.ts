@@ -1,21 +1,22 @@
 /**
- * The least of a node that can use other hosts' files, for a program that runs one command and ends. Only IP-TCP has a
- * thread of its own. The NFS Client and name lookup run in the caller's, and no port is listened at.
+ * The least of a node that can use other hosts' files, for a program that runs one command and ends. IP-TCP, the NFS
+ * Client and name lookup all run in the caller's thread, and no port is listened at. A second thread would take longer
+ * to start than a short command takes to run, and waking it for each packet costs more than it saves.
  */
 import { hostname } from 'node:os';
 import { resolve } from 'node:path';
-import { errorMessage } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { readTextFile } from '../base/text.js';
-import { createBusMemory, openPool, type ThreadId } from '../bus/bus.js';
+import { createBusMemory } from '../bus/bus.js';
 import { type Link, Switchboard } from '../bus/links.js';
 import { Files } from '../files/files.js';
-import type { IpTcp } from '../ip/system.js';
+import { Router } from '../ip/routing/router.js';
+import { IpTcp } from '../ip/system.js';
+import type { NamesApi } from '../names/api.js';
 import { startNames } from '../names/system.js';
 import { Settings, type SettingsSnapshot } from '../namespace/settings.js';
 import { type NfsClientApi, startNfsClient } from '../nfs/client/system.js';
 import { PacketPort } from '../rpc/packet-port.js';
-import { Threads } from './threads.js';
 
 export interface ClientNodeOptions {
   /** A namespace file. */
@@ -27,47 +28,44 @@ export interface ClientNodeOptions {
   readonly log: Log;
 }
 
-/** What would go to the RPC or NFS Client thread is answered in this one. */
+/** What would go to another thread is answered in this one. */
 class SharedSwitchboard extends Switchboard {
-  override link<Api>(peer: ThreadId): Link<Api> {
-    return super.link(peer === 'ip-tcp' ? peer : 'host');
+  override link<Api>(): Link<Api> {
+    return super.link('host');
   }
 }
 
 export class ClientNode {
   readonly files: Files;
+  readonly names: NamesApi;
   readonly #switchboard = new SharedSwitchboard('host');
-  readonly #network = this.#switchboard.link<IpTcp>('ip-tcp');
-  readonly #threads: Threads;
+  readonly #network: IpTcp;
   readonly #packetPort: PacketPort;
   readonly #client: NfsClientApi;
   #isRecording = false;
 
   private constructor(settings: Settings, log: Log) {
     const [bus, switchboard] = [createBusMemory(), this.#switchboard];
-    this.#threads = new Threads(bus, openPool(bus, 'host'), switchboard, (_id, cause) =>
-      log({ level: 'error', event: 'thread', message: `The IP-TCP thread died (${errorMessage(cause)})` }),
-    );
+    this.#network = new IpTcp({ id: 'ip-tcp', bus, switchboard, log }, new Router(bus, log, 0));
     this.#packetPort = new PacketPort({ id: 'host', bus, switchboard, log }, settings);
     // Neither system keeps any state.
     const context = Object.assign(this.#packetPort, { stateDirectory: '' });
     this.#client = startNfsClient(context);
-    for (const api of [this.#client, startNames(context), { log }]) switchboard.offer(api, 'stop');
-    this.files = new Files({ link: (id) => switchboard.link(id), settings: () => settings });
+    this.names = startNames(context);
+    for (const api of [this.#network, this.#client, this.names, { log }]) switchboard.offer(api, 'stop');
+    this.files = new Files({ link: () => switchboard.link(), settings: () => settings });
   }
 
-  /** Calls to IP-TCP wait in its port until it has started, so this does not. */
   static async start({ namespace, capture, trace, log }: ClientNodeOptions): Promise<ClientNode> {
     const objects = namespace === undefined ? [] : await readNamespace(namespace, log);
     const localHost = hostname().replace(/\..*/, '').toUpperCase();
     const node = new ClientNode(new Settings({ objects, variables: {}, localHost }), log);
-    node.#threads.spawn('ip-tcp');
     if (trace) {
       const { packetTracer } = await import('./tracing.js');
       node.#switchboard.offer({ tracePackets: packetTracer(node.#packetPort, trace) });
-      await node.#network.setTracing(true);
+      node.#network.setTracing(true);
     }
-    if (capture !== undefined) await node.#network.setCapture(resolve(capture));
+    if (capture !== undefined) node.#network.setCapture(resolve(capture));
     node.#isRecording = trace !== undefined || capture !== undefined;
     return node;
   }

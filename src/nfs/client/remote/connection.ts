@@ -13,12 +13,16 @@ import type { NfsVersion, Peer } from './peer.js';
 const MAX_UDP_DATA = 32 << 10;
 /** A burst of this much fits the socket buffer that systems give by default. */
 const UDP_BYTES_IN_FLIGHT = 128 << 10;
-/** About what systems let TCP have on its way. More only waits at the server: 8 MiB doubles NFS-Ganesha's work. */
-const TCP_BYTES_IN_FLIGHT = 3 << 20;
+/**
+ * About what systems let TCP have on its way. More only waits at the server: 8 MiB doubles NFS-Ganesha's work. Reads
+ * get more, so that the server stays busy while this thread writes what has arrived.
+ */
+const TCP_BYTES_IN_FLIGHT = { reads: 6 << 20, writes: 3 << 20 };
 const MOST_CALLS_IN_FLIGHT = { udp: 8, tcp: 32 };
 /** For a server that states a size of zero. */
 const FALLBACK_SIZE = 8192;
 
+export type Direction = keyof typeof TCP_BYTES_IN_FLIGHT;
 export type PayloadOptions = Pick<CallOptions, 'inPlace' | 'room'>;
 
 export class Connection {
@@ -43,12 +47,13 @@ export class Connection {
   }
 
   /** `preferred` and `maximum` are the server's. The host's NFS-TRANSFER-SIZE replaces the first. */
-  flow(preferred: number, maximum: number): Flow {
+  flow(direction: Direction, preferred: number, maximum: number): Flow {
     const settings = this.peer.network.settings();
     const wanted = settings.property(this.host, 'NFS-TRANSFER-SIZE') ?? (preferred || FALLBACK_SIZE);
     const isUdp = this.agent.transport === 'udp';
     const size = Math.min(wanted, maximum || FALLBACK_SIZE, isUdp ? MAX_UDP_DATA : MAX_PAYLOAD);
-    if (!isUdp) return new Flow(size, Math.min(Math.floor(TCP_BYTES_IN_FLIGHT / size), MOST_CALLS_IN_FLIGHT.tcp));
+    if (!isUdp)
+      return new Flow(size, Math.min(Math.floor(TCP_BYTES_IN_FLIGHT[direction] / size), MOST_CALLS_IN_FLIGHT.tcp));
     const { call, retransmit } = settings.timeouts(this.host);
     const [firstWait = call, secondWait = firstWait] = retransmit;
     const calls = Math.min(Math.floor(UDP_BYTES_IN_FLIGHT / size), MOST_CALLS_IN_FLIGHT.udp);

@@ -39,8 +39,8 @@ export class Nfs2Volume extends StatelessVolume<Procedures> implements RemoteVol
 
   private constructor(connection: Connection, nfs: Procedures, transferSize: number) {
     super(connection, nfs);
-    this.#reads = connection.flow(transferSize, NFS2_MAX_DATA);
-    this.#writes = connection.flow(transferSize, NFS2_MAX_DATA);
+    this.#reads = connection.flow('reads', transferSize, NFS2_MAX_DATA);
+    this.#writes = connection.flow('writes', transferSize, NFS2_MAX_DATA);
   }
 
   checkSize(size: number): void {

@@ -38,8 +38,8 @@ export class Nfs3Volume extends StatelessVolume<Procedures> implements RemoteVol
 
   private constructor(connection: Connection, nfs: Procedures, limits: Limits) {
     super(connection, nfs);
-    this.#reads = connection.flow(limits.readPreferred, limits.readMaximum);
-    this.#writes = connection.flow(limits.writePreferred, limits.writeMaximum);
+    this.#reads = connection.flow('reads', limits.readPreferred, limits.readMaximum);
+    this.#writes = connection.flow('writes', limits.writePreferred, limits.writeMaximum);
     this.#maxFileSize = limits.maxFileSize || Number.MAX_SAFE_INTEGER;
   }
 

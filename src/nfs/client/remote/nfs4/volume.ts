@@ -17,7 +17,7 @@ import type {
   SpecialFile,
 } from '../../volume/volume.js';
 import { RIGHTS } from '../../volume/volume.js';
-import type { Connection } from '../connection.js';
+import type { Connection, Direction } from '../connection.js';
 import type { Flow } from '../flow.js';
 import { RemoteChannel } from '../remote-channel.js';
 import { type Handle, type RemoteChanges, type RemoteVolume, rightsTo } from '../remote-volume.js';
@@ -43,7 +43,7 @@ export class Nfs4Volume implements RemoteVolume {
   readonly client: Nfs4Client;
   readonly #translator: AttributeTranslator;
   /** By size. */
-  readonly #flows = { call: new Map<number, Flow>(), reply: new Map<number, Flow>() };
+  readonly #flows = { writes: new Map<number, Flow>(), reads: new Map<number, Flow>() };
   /** The most data in a call and in a reply of the latest session. */
   #room = { call: 0, reply: 0 };
   #rootFsid: Attributes['fsid'];
@@ -184,7 +184,7 @@ export class Nfs4Volume implements RemoteVolume {
 
   io({ handle, attributes }: Found<Handle>): Nfs4FileIo {
     const { maxRead, maxWrite }: LimitedAttributes = attributes;
-    return new Nfs4FileIo(this.client, handle, this.#flow('reply', maxRead), this.#flow('call', maxWrite));
+    return new Nfs4FileIo(this.client, handle, this.#flow('reads', maxRead), this.#flow('writes', maxWrite));
   }
 
   create(place: Place<Handle>, mode: number, request: Request): Promise<Found<Handle> | undefined> {
@@ -256,9 +256,9 @@ export class Nfs4Volume implements RemoteVolume {
     return { attributes: (await this.#described(results, request, file)).attributes, contents: whole?.data };
   }
 
-  #flow(direction: 'call' | 'reply', stated: number | undefined): Flow {
-    const size = Math.min(stated || Number.POSITIVE_INFINITY, this.#room[direction]);
-    const flow = this.#flows[direction].get(size) ?? this.connection.flow(size, size);
+  #flow(direction: Direction, stated: number | undefined): Flow {
+    const size = Math.min(stated || Number.POSITIVE_INFINITY, this.#room[direction === 'reads' ? 'reply' : 'call']);
+    const flow = this.#flows[direction].get(size) ?? this.connection.flow(direction, size, size);
     this.#flows[direction].set(size, flow);
     return flow;
   }
