@@ -4,6 +4,12 @@ import type { CallHeader } from '../message.js';
 import type { RemoteEntry } from '../module.js';
 import { BasicFuture } from './future.js';
 
+/** A timer that is this late shows that the thread was not running. */
+const SUSPENDED_MS = 1000;
+/** In one time-out. Only the part of a suspension that comes after a look can be seen. */
+const LOOKS_AT_THE_CLOCK = 4;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
 /** What a call needs of the connection that carries it. */
 export interface Carrier {
   /** When a reply last came, by `performance.now()`. */
@@ -25,6 +31,7 @@ export class PendingCall extends BasicFuture<unknown> {
   #waits: readonly number[] = [];
   #limit = 0;
   #since = 0;
+  #resendAt = Number.POSITIVE_INFINITY;
 
   constructor(entry: RemoteEntry, args: unknown, options: CallOptions) {
     super(options.signal);
@@ -40,7 +47,7 @@ export class PendingCall extends BasicFuture<unknown> {
     this.#waits = retransmit;
     this.#limit = this.options.timeout ?? call;
     this.#since = performance.now();
-    this.#wakeIn(Number.POSITIVE_INFINITY);
+    this.#resendIn(Number.POSITIVE_INFINITY);
   }
 
   /** Notes a sending, or a try at one. The last wait repeats if the time-out outlasts the schedule. */
@@ -49,7 +56,7 @@ export class PendingCall extends BasicFuture<unknown> {
     else this.options.onRetransmit?.();
     this.sendings++;
     const wait = this.#waits[Math.min(this.sendings, this.#waits.length) - 1];
-    if (wait !== undefined) this.#wakeIn(wait);
+    if (wait !== undefined) this.#resendIn(wait);
   }
 
   protected override ended(): void {
@@ -66,16 +73,26 @@ export class PendingCall extends BasicFuture<unknown> {
     return this.#since + this.#limit - performance.now();
   }
 
-  #wakeIn(wait: number): void {
-    const left = this.#timeLeft;
-    clearTimeout(this.#timer);
-    if (wait < left) this.#timer = setTimeout(() => this.#carrier?.retransmit(this), wait);
-    else this.#timer = setTimeout(() => this.#atDeadline(), Math.min(Math.ceil(left), 2 ** 31 - 1));
+  #resendIn(wait: number): void {
+    this.#resendAt = performance.now() + wait;
+    this.#sleep();
   }
 
-  #atDeadline(): void {
+  #sleep(): void {
+    const now = performance.now();
+    const longest = Math.min(this.#limit / LOOKS_AT_THE_CLOCK, LONGEST_TIMER_MS);
+    const wait = Math.ceil(Math.max(Math.min(this.#resendAt - now, this.#timeLeft, longest), 0));
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#wake(now + wait), wait);
+  }
+
+  #wake(due: number): void {
+    const now = performance.now();
+    // Time in which this thread was suspended, or blocked by a disk or a pipe, is not the host's silence either.
+    if (now - due > SUSPENDED_MS) this.#since += now - due;
     if (this.sendings === 0) this.#forgiveQueueing();
-    if (this.#timeLeft > 1) this.#wakeIn(Number.POSITIVE_INFINITY);
-    else this.#carrier?.timedOut(this, this.#limit);
+    if (this.#timeLeft <= 1) this.#carrier?.timedOut(this, this.#limit);
+    else if (this.#resendAt - now <= 1) this.#carrier?.retransmit(this);
+    else this.#sleep();
   }
 }
