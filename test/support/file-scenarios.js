@@ -62,6 +62,14 @@ export const SCENARIOS = {
     }
   },
 
+  async 'a copy or a rename that fails in part names the backups that it has made'({ run, remote, disk, local }) {
+    plant(disk, { 'to/a': 'old', 'to/b/kept': '', 'from/a': 'renamed', 'from/b': '' });
+    plant(local, { a: 'copied', b: '' });
+    await assert.rejects(run(`Copy File local:${local}/* ${remote}/to/`), /1 failed\.\n.*backup \S+\/to\/a\.~1~\.$/);
+    await assert.rejects(run(`Rename File ${remote}/from/* ${remote}/to/`), /1 failed\.\n.*backup \S+\/to\/a\.~2~\.$/);
+    assert.deepEqual(survey(`${disk}/to`), { a: 'renamed', 'a.~1~': 'old', 'a.~2~': 'copied', 'b/kept': '' });
+  },
+
   async 'superseding keeps five numbered backups, and the mode'({ run, remote, disk, local }) {
     plant(disk, { 'foo.c': '1' });
     fs.chmodSync(`${disk}/foo.c`, 0o640);

@@ -1,9 +1,10 @@
 /** The commands that copy and rename. */
+import { backupLines } from '../../nfs/client/operations/backup-report.js';
 import { formatPathname, LOCAL_HOST, type Pathname, splitHost } from '../../pathname/index.js';
 import { type CommandContext, count, defineCommand, pathname, yesOrNo } from '../define.js';
 import { withProgress } from '../with-progress.js';
 import { createDirectories, merged, mergedTarget, remember } from './file-arguments.js';
-import { backupLines, report, warnOfEach, warnOfLostBackups } from './file-reports.js';
+import { report, warnOfEach, warnOfLostBackups } from './file-reports.js';
 
 /** To one who knows `scp`, a target of `./x` or `.` reads as this machine's. */
 function warnOfRemoteDot(context: CommandContext, typed: string, target: Pathname, advice: string): void {

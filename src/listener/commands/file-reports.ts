@@ -10,11 +10,6 @@ export function report(done: string, lines: readonly string[], total = ''): stri
   return lines.length === 1 ? each : [...each, `${done} ${count(lines.length, 'file')}${total}`];
 }
 
-export function backupLines({ backups }: BackupReport): string[] {
-  if (backups.length > FILES_NAMED) return [`Kept ${count(backups.length, 'old file')} as numbered backups`];
-  return backups.map((backup) => `Kept the old file as the backup ${backup}`);
-}
-
 /** One warning for all of the files. */
 export function warnOfEach(context: CommandContext, [first, ...others]: readonly string[], what: string): void {
   const more = others.length > 0 ? `, and so were ${others.length} more` : '';

@@ -20,15 +20,18 @@ export interface CopyPlan {
   readonly problems: readonly FileError[];
 }
 
-/** The batch holds the failures of single files. */
+export function emptyReport(plan: CopyPlan): CopyReport {
+  return { copied: [], skipped: plan.skipped.map(formatPathname), unchanged: [], backups: [], withoutBackup: [] };
+}
+
+/** The batch holds the failures of single files. The report is filled in as the work goes on. */
 export async function runCopy(
   task: Task,
   plan: CopyPlan,
   options: CopyOptions,
+  report = emptyReport(plan),
 ): Promise<{ report: CopyReport; batch: Batch }> {
   const { base, top, pairs } = plan;
-  const skipped = plan.skipped.map(formatPathname);
-  const report: CopyReport = { copied: [], skipped, unchanged: [], backups: [], withoutBackup: [] };
   const batch = new Batch(plan.problems);
   const folders = pairs.filter(({ item }) => isDirectory(item));
   const files = pairs.filter(({ item }) => !isDirectory(item));

@@ -18,15 +18,19 @@ import { treeBelow } from '../paths/tree.js';
 import { isDirectory } from '../volume/directory.js';
 import { explained, ignoring, type Problem, refusal } from '../volume/errors.js';
 import type { Item } from '../volume/volume.js';
+import { tellingOfBackups } from './backup-report.js';
 import { behindLink, intoDirectory, isAlias, noMatch, type Pair, pairUp } from './batch.js';
 import type { CopyOptions, CopyReport } from './copy-options.js';
-import { type CopyPlan, runCopy } from './copy-run.js';
+import { type CopyPlan, emptyReport, runCopy } from './copy-run.js';
 
 /** As Copy File: both pathnames are patterns. A source without wildcards may be a directory. */
 export async function copy(task: Task, from: Pathname, to: Pathname, options: CopyOptions): Promise<CopyReport> {
   const plan = await (isWild(from) ? planMatches : planNamed)(task, from, to, options);
-  const { report, batch } = await runCopy(task, plan, options);
-  batch.end('Copied', report.copied.length);
+  const report = emptyReport(plan);
+  await tellingOfBackups(report, async () => {
+    const { batch } = await runCopy(task, plan, options, report);
+    batch.end('Copied', report.copied.length);
+  });
   return report;
 }
 

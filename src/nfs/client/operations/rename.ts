@@ -15,7 +15,7 @@ import { hasCode, refusal } from '../volume/errors.js';
 import { moveIfFree } from '../volume/free-name.js';
 import { type Installed, install, type Target } from '../volume/supersede.js';
 import type { Item } from '../volume/volume.js';
-import { type BackupReport, noteBackup } from './backup-report.js';
+import { type BackupReport, noteBackup, tellingOfBackups } from './backup-report.js';
 import { Batch, behindLink, guardSources, intoDirectory, isAlias, numberedFirst, pairUp, sameFile } from './batch.js';
 import { filesMatching, findNamed } from './named-files.js';
 import { targetOf } from './temporary-file.js';
@@ -117,16 +117,18 @@ export async function renameMatching(task: Task, from: Pathname, to: Pathname): 
   );
   const batch = new Batch(problems);
   const report: RenameReport = { renamed: [], backups: [], withoutBackup: [] };
-  for (const group of numberedFirst(pairs)) {
-    await batch.each(group, async ({ pathname, target }) => {
-      const { renamed, backups, withoutBackup } = await renameFile(task, pathname, target).catch(advisingCopy);
-      report.renamed.push(...renamed);
-      report.backups.push(...backups);
-      report.withoutBackup.push(...withoutBackup);
-    });
-    task.generations.forget();
-  }
-  batch.end('Renamed', report.renamed.length);
+  await tellingOfBackups(report, async () => {
+    for (const group of numberedFirst(pairs)) {
+      await batch.each(group, async ({ pathname, target }) => {
+        const { renamed, backups, withoutBackup } = await renameFile(task, pathname, target).catch(advisingCopy);
+        report.renamed.push(...renamed);
+        report.backups.push(...backups);
+        report.withoutBackup.push(...withoutBackup);
+      });
+      task.generations.forget();
+    }
+    batch.end('Renamed', report.renamed.length);
+  });
   report.renamed.sort((a, b) => (a.from < b.from ? -1 : 1));
   return report;
 }
