@@ -1,5 +1,6 @@
 /** Every option of every method of the file API, and what becomes of it. Each also takes `signal`. */
 import { LispmError } from '../base/errors.js';
+import { printable } from '../base/text.js';
 
 interface MethodOptions {
   readonly honoured?: readonly string[];
@@ -7,7 +8,7 @@ interface MethodOptions {
   readonly withoutBearing?: readonly string[];
   /** Each with the reason. */
   readonly refused?: Readonly<Record<string, string>>;
-  /** It changes nothing, so as in Node.js an option that it does not know is passed over. Others refuse one. */
+  /** It changes nothing, so an option that it does not know gets only a warning. Others refuse one. */
   readonly onlyLooks?: true;
 }
 
@@ -71,17 +72,17 @@ export const OPTIONS = {
   unlink: {},
   utimes: {},
   writeFile: WHOLE_FILE,
+  // A handle was opened before, with a mode and flags of its own.
   'handle.chmod': {},
   'handle.chown': {},
   'handle.createReadStream': { honoured: [...STREAM, 'end'], onlyLooks: true },
   'handle.createWriteStream': { honoured: [...STREAM, 'flush'] },
   'handle.read': { honoured: ['buffer', 'offset', 'length', 'position'], onlyLooks: true },
-  'handle.readFile': NAME,
+  'handle.readFile': { honoured: ['encoding'], withoutBearing: ['flag'], onlyLooks: true },
   'handle.stat': STATS,
   'handle.truncate': {},
   'handle.utimes': {},
   'handle.write': { honoured: ['offset', 'length', 'position'] },
-  // The file was opened before, with a mode and flags of its own.
   'handle.writeFile': { honoured: ['encoding', 'flush'], withoutBearing: ['mode', 'flag'] },
 } as const satisfies Record<string, MethodOptions>;
 
@@ -89,6 +90,16 @@ export type Method = keyof typeof OPTIONS;
 
 export function refusedOption(method: Method, option: string, reason: string): LispmError {
   return new LispmError('EINVAL', `${method} does not take the option ${option}: ${reason}.`);
+}
+
+const MOST_WARNINGS = 100;
+const warned = new Set<string>();
+
+/** Code that was written for `node:fs` passes options of its own along, and must go on working. */
+function warnOnce(message: string): void {
+  if (warned.has(message) || warned.size === MOST_WARNINGS) return;
+  warned.add(message);
+  process.emitWarning(message, { code: 'LISPM_UNKNOWN_OPTION' });
 }
 
 /** Returns the options, or an empty object if there are none. */
@@ -101,7 +112,9 @@ export function checkOptions<T extends object>(method: Method, options: T | null
   for (const [option, value] of Object.entries(options)) {
     if (value === undefined || known.includes(option)) continue;
     if (Object.hasOwn(refused, option)) throw refusedOption(method, option, refused[option] as string);
-    if (!onlyLooks) throw refusedOption(method, option, `it takes ${known.join(', ')}`);
+    const advice = `it takes ${known.join(', ')}`;
+    if (!onlyLooks) throw refusedOption(method, option, advice);
+    warnOnce(`${method} ignores the option ${printable(option)}: ${advice}.`);
   }
   return options;
 }

@@ -252,6 +252,16 @@ describe.each(Object.entries(OPTIONS))(
       expect(survey(here)).toMatchObject(TREE);
     });
 
+    test.runIf(onlyLooks)('warns once of an unknown option', async () => {
+      const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
+      // No server answers `exports` here.
+      for (const _ of [1, 2]) await call({ colour: 1 }).catch((error) => expect(error.code).toBe('ENOTLOADED'));
+      expect(warn.mock.calls.map(([message]) => message)).toEqual([
+        expect.stringContaining('ignores the option colour:'),
+      ]);
+      warn.mockRestore();
+    });
+
     test('honours signal', async () => {
       await expect(call({ signal: AbortSignal.abort() })).rejects.toMatchObject({ name: 'AbortError' });
       expect(survey(here)).toMatchObject(TREE);
