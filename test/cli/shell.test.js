@@ -136,6 +136,14 @@ test('Control-C leaves the old file and no temporary one', async () => {
   expect([readdirSync(path), readFileSync(`${path}/a`, 'utf8')]).toEqual([['a'], 'old']);
 });
 
+test('a path from an unknown home directory is refused with advice that a shell can follow', async () => {
+  const { status, stderr } = await runLispm(['ls', '--namespace', namespace, 'nas:~nobody-here/notes']);
+  expect([status, stderr]).toEqual([
+    1,
+    expect.stringMatching(/home directory on NAS is not known.*lispm ls NAS:\/\n$/),
+  ]);
+});
+
 test('a bad URL and a server that is not there are each one line', async () => {
   const { status, stdout, stderr } = await runLispm(['ls', 'nfs://127.0.0.1:1/x', `${root}/?colour=red`]);
   expect([status, stdout]).toEqual([1, '']);

@@ -1,19 +1,27 @@
-import { beforeAll, expect, test } from 'vitest';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { LINES } from '../support/coreutils.js';
+import { hostObject } from '../support/file-scenarios.js';
 import { describeWith, LISPM, startHost } from '../support/lab.js';
 
 describeWith(['ganesha'], 'the shell commands against Ganesha', () => {
+  describe('by NFS 3', () => againstGanesha('ganesha', LINES));
+  describe('by NFS 4', () =>
+    againstGanesha('ganesha4', LINES.filter((_line, index) => index % 4 === 2)));
+});
+
+function againstGanesha(start, lines) {
   let host;
   let exported;
 
   beforeAll(async () => {
     host = await startHost();
     exported = host.directory('export');
-    await host.ganesha(exported);
+    await host[start](exported);
     return () => host.close();
   });
 
-  test.each(LINES.map((line, index) => [line, index]))('%s does what coreutils does', async (line, index) => {
+  test.each(lines.map((line, index) => [line, index]))('%s does what coreutils does', async (line, index) => {
     const server = line.includes('?') ? '127.0.0.1:' : 'nfs://127.0.0.1';
     const request = { line, exported, name: `tree-${index}`, server, lispm: LISPM };
     const { ours, theirs, stderr } = await host.call('test/support/coreutils.js', 'compare', request);
@@ -27,7 +35,37 @@ describeWith(['ganesha'], 'the shell commands against Ganesha', () => {
       size(await host.sh(['df', '-kP', exported])),
     );
   });
-});
+
+  test('cp -a takes devices there and back', async () => {
+    const cwd = host.directory();
+    const listing = (folder) => host.sh("stat -c '%n %F %t,%T %a %u:%g %Y' *", { cwd: folder });
+    await host.sh(
+      `mkdir dev; cd dev; mknod null c 1 3; mknod -m 640 disk b 259 70000; mkfifo fifo; chown 7:8 disk; touch -d 2001-01-01 *
+      ${LISPM.join(' ')} cp -a . 127.0.0.1:${exported}/dev; ${LISPM.join(' ')} cp -a 127.0.0.1:${exported}/dev ../back`,
+      { cwd },
+    );
+    const original = await listing(`${cwd}/dev`);
+    expect([await listing(`${exported}/dev`), await listing(`${cwd}/back`)]).toEqual([original, original]);
+  });
+
+  test.each(['to', 'from'])('cp --continue goes on with a copy %s the server that was killed', async (direction) => {
+    const [local, remote] = [host.directory(), host.directory(`export/killed-${direction}`)];
+    const [source, target] = direction === 'to' ? [local, remote] : [remote, local];
+    const [from, to] = [source, target].map((folder) => `${folder === remote ? 'nas:' : ''}${folder}/big`);
+    // Small calls, so that the copy lasts long enough to be killed.
+    const cp = `${LISPM.join(' ')} cp --namespace ${local}/site.text`;
+    writeFileSync(`${local}/site.text`, hostObject('NAS', 'TCP', { 'NFS-TRANSFER-SIZE': 8192 }));
+    // The mark in the partial copy shows that its start is not copied again.
+    await host.sh(
+      `head -c 40M /dev/urandom > ${source}/big; ${cp} ${from} ${to} &
+      until [[ -s $(echo .lispm-*.json) ]]; do kill -0 $!; sleep 0.005; done; kill -KILL $!; wait $! || true
+      printf mark | dd of=$(echo .lispm-*.tmp) conv=notrunc status=none
+      ${cp} --continue ${from} ${to}; [[ $(head -c 4 big) == mark ]]; cmp -i 4 ${source}/big big`,
+      { cwd: target },
+    );
+    expect(readdirSync(target).filter((name) => name.startsWith('.'))).toEqual([]);
+  });
+}
 
 describeWith(['host'], 'a server that has given up root', () => {
   test('is reached by root and by its own user, and by no other', async () => {

@@ -9,7 +9,8 @@ import type { ShellFiles } from '../../files/shell-files.js';
 import { jsonLine } from '../../listener/json.js';
 import type { StdioScreen } from '../../listener/terminal/stdio-screen.js';
 import { ClientNode } from '../../machine/client-node.js';
-import { formatPathname, LOCAL_HOST, type Pathname, unixPath } from '../../pathname/index.js';
+import type { FileError } from '../../nfs/client/volume/errors.js';
+import { formatPathname, LOCAL_HOST, type Pathname, splitHost, unixPath } from '../../pathname/index.js';
 import { Interruption } from '../interruption.js';
 import type { ClientFlags } from './flags.js';
 
@@ -69,7 +70,7 @@ export class Shell {
     try {
       return await work();
     } catch (error) {
-      if (!this.signal.aborted && errorCode(error) !== 'EPIPE') this.fail(errorMessage(error));
+      if (!this.signal.aborted && errorCode(error) !== 'EPIPE') this.fail(complaintOf(error));
       return undefined;
     }
   }
@@ -100,6 +101,15 @@ export class Shell {
   printJson(value: unknown): Promise<void> {
     return this.print([jsonLine(value)]);
   }
+}
+
+/** Name lookup's own advice is to log in, which only the Listener can. */
+function complaintOf(error: unknown): string {
+  const { path } = error as Partial<FileError>;
+  if (errorCode(error) !== 'ENOUSER' || path === undefined) return errorMessage(error);
+  const { host } = splitHost(path);
+  const advice = `Give the whole path, as in ${host}:/directory/file. To see the exports: lispm ls ${host}:/`;
+  return `Cannot find ${path}: the home directory on ${host} is not known. ${advice}`;
 }
 
 /** A pathname as a shell command would take it. */
