@@ -8,7 +8,7 @@ export const subcommand = defineSubcommand({
   count: [0, ANY_NUMBER],
   flags: {
     recursive: switchFlag('Remove directories, with all that they hold', { alias: ['r', 'R'] }),
-    force: switchFlag('Pass over what does not exist', { alias: 'f' }),
+    force: switchFlag('Ignore a path that does not exist', { alias: 'f' }),
     dir: switchFlag('Remove empty directories too', { alias: 'd' }),
     ...CLIENT_FLAGS,
   },
