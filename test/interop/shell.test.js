@@ -7,7 +7,10 @@ import { describeWith, LISPM, startHost } from '../support/lab.js';
 describeWith(['ganesha'], 'the shell commands against Ganesha', () => {
   describe('by NFS 3', () => againstGanesha('ganesha', LINES));
   describe('by NFS 4', () =>
-    againstGanesha('ganesha4', LINES.filter((_line, index) => index % 4 === 2)));
+    againstGanesha(
+      'ganesha4',
+      LINES.filter((_line, index) => index % 4 === 2),
+    ));
 });
 
 function againstGanesha(start, lines) {

@@ -22,7 +22,8 @@ import type { GatewaySource } from './source.js';
 /** RFC 5531 appendix A. */
 const MOST_GROUPS = 16;
 
-const ITSELF = 'that address and port are this gateway itself. Start the upstream server first, or give its port in the URL';
+const ITSELF =
+  'that address and port are this gateway itself. Start the upstream server first, or give its port in the URL';
 
 /** Whoever runs the gateway mounts the far directory, as on any client. */
 export function ownIdentity(): Identity {
