@@ -37,11 +37,10 @@ async function saveBytecode(folder) {
   }
 }
 
-// As CommonJS, a thread starts without the loader of ES modules. piscina needs that for the disk pool anyway.
-for (const name of readdirSync('workers').filter((name) => name !== 'disk.ts')) {
+// As CommonJS, a thread starts without the loader of ES modules.
+for (const name of readdirSync('workers')) {
   await bundle(`dist/workers/${name.replace(/\.ts$/, '.js')}`, 'cjs', 'cjs');
 }
-await bundle('dist/workers/disk.js', 'esm', 'js');
 // The program's bundles are loaded by cli/bundle-loader.ts, under which import() does not work.
 await bundle(PROGRAM, 'cjs', 'cjs', { dynamicImportInCjs: false });
 await build({ input: 'dist/src/cli/launcher.js', platform: 'node', output: { file: PROGRAM } });

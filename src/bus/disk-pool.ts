@@ -53,7 +53,7 @@ export class DiskPool<Tasks> {
 async function start({ maxThreads, idleMs }: PoolOptions): Promise<Piscina<DiskRequest, DiskAnswer>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
-    filename: packageFile('dist/workers/disk.js').href,
+    filename: packageFile('dist/workers/disk.cjs').href,
     minThreads: 0,
     maxThreads,
     idleTimeout: idleMs,

@@ -22,7 +22,7 @@ async function silence({ namespace = '', variables = {}, transport = 'udp', call
   };
   const { objects } = Namespace.parse(`HOST ENIAC\nADDRESS INTERNET 127.0.0.1\n${namespace}`);
   const client = SAMPLE.client(
-    new Agents(wire, new Settings({ objects, variables, localHost: 'HERE' })).agent('eniac', transport, 9),
+    new Agents(wire, new Settings({ objects, variables, localHost: 'HERE' })).agent('eniac', transport, { port: 9 }),
   );
   for (let i = 0; i < calls; i++) client.null().catch(() => seen.failed.push(now()));
   if (calls === 0) await client.note(1);

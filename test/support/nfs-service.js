@@ -116,6 +116,11 @@ export class TestService {
     const run = async (task, argument) => {
       await nextTurn();
       const real = DISK_TASKS[task];
+      if (argument.stable && this.disk.syncFile) {
+        // The sync of a stable write is part of its task, and is taken apart here so that it can be watched.
+        const wrote = real({ ...argument, stable: false });
+        return { ...wrote, syncFailure: await this.disk.syncFile({ file: argument.file, fd: wrote.fd }) };
+      }
       return this.disk[task] ? this.disk[task](argument, real) : real(argument);
     };
     this.service = new NfsService({

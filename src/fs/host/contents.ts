@@ -12,6 +12,11 @@ import type { FileStatus } from './status.js';
 import type { Write } from './tasks/contents.js';
 import type { Tree } from './tree.js';
 
+interface QueuedWrite {
+  readonly node: HostNode;
+  readonly write: Write;
+}
+
 interface Outcome {
   readonly before: FileStatus;
   readonly after: FileStatus;
@@ -70,45 +75,48 @@ export class Contents {
     );
   }
 
-  /** A write can always wait, on a frozen file system for one. Those that queue for a file go as one task. */
-  async write(found: HostNode, write: Write): Promise<Written> {
+  /**
+   * A write can always wait, on a frozen file system for one. Those that queue for a file go as one task, and stable
+   * ones share its fsync, which takes its turn among the file's other syncs.
+   */
+  async write(found: HostNode, write: Write, isStable: boolean): Promise<Written> {
     const { disks, records } = this.#shared;
     const verifier = disks.verifier.value;
     const { queue } = this.#tree.diskOf(found);
-    const { before, after, error } = await this.#finder.following([found], (node) =>
-      queue.submit({
-        item: { node, write },
-        perform: this.#writeTogether,
-        keys: [node.known],
-        bytes: write.data.length,
-      }),
-    );
+    const perform = isStable ? this.#writeStably : this.#writeUnstably;
+    const { before, after, error } = await this.#finder.following([found], (node) => {
+      const keys = isStable ? [node.known, node.id] : [node.known];
+      return queue.submit({ item: { node, write }, perform, keys, bytes: write.data.length });
+    });
     if (error) throw error;
-    const show = (status: FileStatus) => records.show(status, generationOf(found));
-    return withRows(() => ({ before, after: show(after), isStable: false, verifier }));
+    if (isStable && !records.table.isSynced) await records.table.sync();
+    return withRows(() => ({ before, after: records.show(after, generationOf(found)), isStable, verifier }));
   }
 
-  readonly #writeTogether = async (items: { node: HostNode; write: Write }[]): Promise<Outcome[]> => {
-    const { node } = items.at(-1) as (typeof items)[number];
+  readonly #writeStably = (items: QueuedWrite[]): Promise<Outcome[]> => this.#writeTogether(items, true);
+  readonly #writeUnstably = (items: QueuedWrite[]): Promise<Outcome[]> => this.#writeTogether(items, false);
+
+  async #writeTogether(items: QueuedWrite[], stable: boolean): Promise<Outcome[]> {
+    const { node } = items.at(-1) as QueuedWrite;
     const { files } = this.#tree.diskOf(node);
     // The inode may have passed to another file while they waited.
     const writes = items.filter((item) => item.node.id.generation === node.id.generation).map(({ write }) => write);
     const cached = files.writers.for(node);
     if (!cached) files.demandRoom();
-    const { statuses, errors } = await files.lend(cached, async (given) => {
-      const wrote = await this.#shared.run('writeFile', { file: locationOf(node), fd: given, writes });
+    const { statuses, errors, syncFailure } = await files.lend(cached, async (given) => {
+      const wrote = await this.#shared.run('writeFile', { file: locationOf(node), fd: given, writes, stable });
       const writer = cached ?? files.add(files.writers, node, wrote.fd);
-      writer.isDirty = true;
-      writer.lastWriteBytes = writes.at(-1)?.data.length ?? 0;
+      writer.isDirty = !stable;
       return wrote;
     });
+    if (syncFailure) throw files.syncFailed(node, syncFailure);
     return items.map(({ write }) => {
       const index = writes.indexOf(write);
       const failure = errors[index];
       const error = index < 0 ? new LispmError('ESTALE', 'The file has gone.') : failure && unpackError(failure);
       return { before: statuses[index] as FileStatus, after: statuses[index + 1] as FileStatus, error };
     });
-  };
+  }
 
   /** The syncs are issued together, so that a journal can commit them as one. */
   async sync(nodes: readonly HostNode[]): Promise<void> {

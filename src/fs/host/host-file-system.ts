@@ -102,8 +102,8 @@ export class HostFileSystem implements FileSystem<HostNode> {
     return this.#inquire(file, (location) => this.#shared.run('spaceOf', location));
   }
 
-  write(file: HostNode, offset: number, data: Uint8Array, _: boolean, { uid, gid }: Identity): Promise<Written> {
-    return this.#changing(file, () => this.#contents.write(file, { offset, data, uid, gid }));
+  write(file: HostNode, offset: number, data: Uint8Array, stable: boolean, { uid, gid }: Identity): Promise<Written> {
+    return this.#changing(file, () => this.#contents.write(file, { offset, data, uid, gid }, stable));
   }
 
   async commit(file: HostNode): Promise<number> {

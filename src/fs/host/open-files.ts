@@ -3,7 +3,7 @@
  * leads to a file by itself: a call gets one only for a file that it has just reached by its path.
  */
 import { randomInt } from 'node:crypto';
-import { systemErrorWords, unpackError } from '../../base/errors.js';
+import { type PackedError, systemErrorWords, unpackError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { DiskPool } from '../../bus/disk-pool.js';
 import type { FileId } from '../file-system.js';
@@ -27,9 +27,8 @@ export class WriteVerifier {
 export class OpenFile {
   readonly fd: number;
   readonly node: HostNode;
-  /** Whether it has been written since its last sync began, and how much the last time. */
+  /** Whether it has been written since its last sync began. */
   isDirty = false;
-  lastWriteBytes = 0;
   /** The tasks that have the descriptor, and the cache. */
   users = 1;
   wasUsed = true;
@@ -183,9 +182,7 @@ export class OpenFiles {
   };
 
   #submitSync(item: Sync): Promise<void> {
-    const { id } = item.node;
-    const bytes = this.writers.get(id)?.lastWriteBytes ?? 0;
-    return this.#queue.submit({ item, perform: this.#syncTogether, keys: [id], isOwed: true, bytes });
+    return this.#queue.submit({ item, perform: this.#syncTogether, keys: [item.node.id], isOwed: true });
   }
 
   readonly #syncTogether = async (syncs: Sync[]): Promise<never[]> => {
@@ -195,14 +192,18 @@ export class OpenFiles {
     if (writer) writer.isDirty = false;
     const sync = (fd: number | undefined) => this.#run('syncFile', { file: locationOf(node), fd });
     const failure = await (retired ? sync(retired.fd) : this.lend(writer, sync));
-    if (!failure) return [];
+    if (failure) this.syncFailed(node, failure);
+    return [];
+  };
+
+  syncFailed(node: HostNode, failure: PackedError): Error {
     const error = unpackError(failure);
     this.#verifier.value++;
     this.#lastFailures.set(node.id, error);
     const message = `Cannot sync ${node.path} to the disk: ${systemErrorWords(error)}`;
     this.#log({ level: 'error', event: 'fault', message, fields: { file: node.path } });
-    return [];
-  };
+    return error;
+  }
 
   #sweep(): void {
     for (const cache of [this.readers, this.writers]) {

@@ -105,8 +105,8 @@ function statxTime(offset: number): Time {
 }
 
 /** As `fromStats`, without a bigint. The offsets are those of statx(2). */
-export function statx(c: Libc, fd: number, flags = 0): FileStatus {
-  if (c.statx(fd, '', STATX_FLAGS | flags, STATX_WANTED, statxBytes) < 0) throw c.error('statx');
+export function statx(c: Libc, fd: number, flags = 0, name = ''): FileStatus {
+  if (c.statx(fd, name, STATX_FLAGS | flags, STATX_WANTED, statxBytes) < 0) throw c.error('statx');
   const mode = statxView.getUint16(28, true);
   return {
     type: typeOf(mode),

@@ -84,6 +84,10 @@ export class InodeTable<V> {
     if (holdsUserData && !existsSync(folder)) this.#absentUntil = performance.now() + FRESH_MS;
   }
 
+  get isSynced(): boolean {
+    return this.#unwritten.size + this.#unsynced.size === 0;
+  }
+
   get(tag: number, inode: number): Eventually<V | undefined> {
     return withRows(() => this.now(tag, inode));
   }

@@ -47,9 +47,10 @@ export class CallOrder {
 
   /** Undefined if the call may run now. */
   turn(claims: readonly Claim[], payload: number): Promise<unknown> | undefined {
-    const earlier = claims.flatMap((claim) =>
-      [...(this.#files.get(claim.file) ?? [])].filter((other) => conflict(claim, other.claim)),
-    );
+    const earlier: Entry[] = [];
+    for (const claim of claims) {
+      for (const other of this.#files.get(claim.file) ?? []) if (conflict(claim, other.claim)) earlier.push(other);
+    }
     return earlier.length === 0 ? undefined : this.#waitFor(earlier, slotBytes(payload));
   }
 

@@ -81,9 +81,8 @@ describe('a reply waits for the disk', () => {
     await started(1);
     let answered = 0;
     const others = Array.from({ length: 8 }, (_, i) =>
-      site.nfs.write(site.file, 'y', 'fileSync', i).then(() => answered++),
+      site.nfs.write(site.file, 'y', 'fileSync', i + 1).then(() => answered++),
     );
-    await until('the writes', () => fs.readFileSync(site.path('f'), 'utf8') === 'yyyyyyyy');
     await nextTurn();
     held[0].resolve();
     await Promise.all([first, started(2)]);
@@ -143,16 +142,26 @@ describe('the write verifier', () => {
     const { server, nfs, file } = site;
     const { verifier } = await nfs.write(file, 'x', 'unstable');
     const { held, release, started } = holdSyncs(site);
-    const stable = nfs.write(file, 'y');
+    const first = nfs.commit(file);
     await started(1);
     const commit = nfs.commit(file);
+    await nextTurn();
     held[0].reject(failure(code));
     release();
-    expect(await statusesOf([stable, commit])).toEqual([status, status]);
+    expect(await statusesOf([first, commit])).toEqual([status, status]);
     expect(ok(await nfs.commit(file)).verifier).not.toBe(verifier);
     expect(server.logged).toContainEqual(
       expect.objectContaining({ message: expect.stringMatching(/Cannot sync .*\/f /) }),
     );
+  });
+
+  test("changes when a stable write's own fsync fails, and the write hears of it", async () => {
+    const { server, nfs, file } = await withFile();
+    const { verifier } = await nfs.write(file, 'x', 'unstable');
+    server.disk.syncFile = () => packError(failure('EIO'));
+    expect((await nfs.write(file, 'y')).status).toBe('IO');
+    delete server.disk.syncFile;
+    expect(ok(await nfs.commit(file)).verifier).not.toBe(verifier);
   });
 
   test('changes when the sync of an idle file fails, before a COMMIT is answered', async () => {

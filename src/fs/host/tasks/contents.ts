@@ -45,9 +45,10 @@ export interface Wrote {
   /** Before the first write, and after each. */
   readonly statuses: FileStatus[];
   readonly errors: (PackedError | undefined)[];
+  readonly syncFailure?: PackedError | undefined;
 }
 
-export function writeFile(request: OpenRequest & { writes: readonly Write[] }): Wrote {
+export function writeFile(request: OpenRequest & { writes: readonly Write[]; stable: boolean }): Wrote {
   const { file, writes } = request;
   const c = file.opener === 'kernel' ? libc() : undefined;
   const statusOf = (fd: number): FileStatus =>
@@ -64,7 +65,7 @@ export function writeFile(request: OpenRequest & { writes: readonly Write[] }): 
       }
       wrote.statuses.push(statusOf(fd));
     }
-    return wrote;
+    return request.stable ? { ...wrote, syncFailure: syncFile({ file, fd }) } : wrote;
   });
 }
 
