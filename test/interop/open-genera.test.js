@@ -85,7 +85,11 @@ describeWith(['host', 'busybox-static', 'libnfs-utils'], '--preset open-genera',
       });
       expect(statSync(`${folder}/sys.sct/site/old.lisp`)).toMatchObject({ uid: ORDINARY_USER, size: 3 });
       await server.waitFor(/10\.0\.0\.2 asked for the time.*10\.0\.0\.2 mounted \//s);
-      expect((await host.run('nfs-ls nfs://192.0.2.1/')).output).toContain('MNT3ERR_ACCES');
+      expect((await host.run('nfs-ls nfs://10.0.0.1/')).output).toContain('MNT3ERR_ACCES');
+      // With --address, a host on another network is cut off before it can ask.
+      const elsewhere = await host.run('nfs-ls nfs://192.0.2.1/');
+      expect(elsewhere.output).toContain('Failed to mount');
+      expect(elsewhere.output.includes('MNT3ERR_ACCES')).toBe(flags.length === 0);
     },
   );
 
