@@ -100,6 +100,27 @@ test.each(['gnu', 'pax'])(
   },
 );
 
+test("each of GNU tar's sparse formats gives the same bytes, and a false map is refused", async () => {
+  const { folder, root, unpack } = place();
+  const formats = ['--format=gnu', ...['0.0', '0.1', '1.0'].map((each) => `--format=pax --sparse-version=${each}`)];
+  // Enough pieces for a map of several blocks, and a hole at the end.
+  const file = fs.openSync(`${folder}/holes`, 'w');
+  for (let piece = 1; piece <= 60; piece++) fs.writeSync(file, `piece ${piece}`, piece << 16);
+  fs.ftruncateSync(file, 5_000_001);
+  fs.closeSync(file);
+  const archives = formats.map((format, index) => {
+    const flags = `${format} --sparse --hole-detection=raw -b1 --transform=s/holes/${index}/ -cf - holes`;
+    return execFileSync('tar', flags.split(' '), { cwd: folder }).subarray(0, -1024);
+  });
+  expect((await unpack(Buffer.concat([...archives, Buffer.alloc(1024)]))).status).toBe(0);
+  const wanted = fs.readFileSync(`${folder}/holes`);
+  const alike = fs.readdirSync(root).filter((name) => fs.readFileSync(`${root}/${name}`).equals(wanted));
+  expect(alike).toEqual(['0', '1', '2', '3']);
+
+  const tooShort = Buffer.from(archives[3].toString('latin1').replace('realsize=5', 'realsize=1'), 'latin1');
+  expect((await unpack(tooShort)).stderr).toContain('the map of a sparse file is malformed');
+});
+
 test('no entry lands outside the directory, or changes what is there', async () => {
   const { folder, root, unpack } = place();
   const outside = join(folder, 'outside');

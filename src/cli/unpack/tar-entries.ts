@@ -1,13 +1,13 @@
 /**
  * The entries of a tar archive: V7, ustar, GNU or pax. The tar package decodes the headers. Its stream parser is not
- * used, because it forces names into UTF-8 and drops the device numbers of GNU's format.
+ * used, because it forces names into UTF-8, drops the device numbers of GNU's format, and skips sparse files.
  */
 import { Header } from 'tar/header';
 import { bytesToText } from '../../base/bytes.js';
 import type { Device, Time } from '../../fs/file-system.js';
 import { type ArchiveBytes, expanderOf } from './archive-bytes.js';
+import { BLOCK, cutShort, type Layout, oldGnuLayout, paxLayout } from './sparse.js';
 
-const BLOCK = 512;
 const MAX_EXTENSION_BYTES = 1 << 20;
 const LAST_SECOND = 0xffffffff;
 
@@ -18,6 +18,7 @@ const LINK_NAME = [157, 257] as const;
 const MAGIC = [257, 265] as const;
 const PREFIX = [345, 500] as const;
 const USTAR_MAGIC = 'ustar\x0000';
+const SPARSE_MAP = 'GNU.sparse.map';
 
 const WITHOUT_DATA = new Set(['Link', 'SymbolicLink', 'CharacterDevice', 'BlockDevice', 'Directory', 'FIFO']);
 
@@ -31,14 +32,18 @@ export interface TarEntry {
   readonly gid: number;
   readonly mtime: Time;
   readonly device: Device;
-  /** Good until the next entry is asked for. */
-  data(): AsyncIterable<Buffer>;
+  readonly size: number;
+  /** All but the holes. Good until the next entry is asked for. */
+  data(): AsyncIterable<Piece>;
+}
+
+interface Piece {
+  readonly offset: number;
+  readonly bytes: Buffer;
 }
 
 /** Fields that earlier headers give an entry, under pax's keywords. */
 type Extension = Map<string, string>;
-
-const cutShort = (): Error => new Error('the archive is cut short');
 
 export async function* tarEntries(bytes: ArchiveBytes): AsyncGenerator<TarEntry> {
   let forAll: Extension = new Map();
@@ -54,21 +59,38 @@ export async function* tarEntries(bytes: ArchiveBytes): AsyncGenerator<TarEntry>
     const fields = new Map([...forAll, ...forNext].filter(([, value]) => value !== ''));
     forNext = new Map();
     const entry = describe(header, block, fields);
-    const size = WITHOUT_DATA.has(entry.type) ? 0 : sizeOf(fields.get('size') ?? header.size);
-    let unread = size;
-    async function* data(): AsyncGenerator<Buffer> {
-      for await (const piece of bytes.pieces(unread)) {
-        unread -= piece.length;
-        yield piece;
+    const stored = WITHOUT_DATA.has(entry.type) ? 0 : sizeOf(fields.get('size') ?? header.size);
+    const { size, extents } = await layoutOf(header, block, fields, stored, bytes);
+    let unread = extents.reduce((sum, { length }) => sum + length, 0);
+    async function* data(): AsyncGenerator<Piece> {
+      for (const extent of extents) {
+        let { offset } = extent;
+        for await (const piece of bytes.pieces(extent.length)) {
+          unread -= piece.length;
+          yield { offset, bytes: piece };
+          offset += piece.length;
+        }
       }
       if (unread > 0) throw cutShort();
     }
-    yield { ...entry, data };
-    const rest = unread + paddingAfter(size);
+    yield { ...entry, size, data };
+    const rest = unread + paddingAfter(stored);
     if ((await bytes.skip(rest)) < rest) throw cutShort();
   }
   // gzip's checksum is at the very end.
   await bytes.skip(Number.POSITIVE_INFINITY);
+}
+
+async function layoutOf(
+  { type }: Header,
+  block: Buffer,
+  fields: Extension,
+  stored: number,
+  bytes: ArchiveBytes,
+): Promise<Layout> {
+  if (type === 'SparseFile') return oldGnuLayout(block, stored, bytes);
+  if ([...fields.keys()].some((keyword) => keyword.startsWith('GNU.sparse.'))) return paxLayout(fields, stored, bytes);
+  return { size: stored, extents: [{ offset: 0, length: stored }] };
 }
 
 const paddingAfter = (size: number): number => (BLOCK - (size % BLOCK)) % BLOCK;
@@ -122,7 +144,9 @@ function paxRecords(body: Buffer): Extension {
     const [, keyword, value] = /^\d+ ([^=]+)=(.*)\n$/s.exec(bytesToText(body.subarray(at, at + length))) ?? [];
     if (keyword === undefined || value === undefined)
       throw new Error('the archive is damaged: a pax header is malformed');
-    records.set(keyword, value);
+    // Version 0.0 of the sparse format repeats two keywords, where 0.1 has one list.
+    if (!/^GNU\.sparse\.(offset|numbytes)$/.test(keyword)) records.set(keyword, value);
+    else records.set(SPARSE_MAP, records.has(SPARSE_MAP) ? `${records.get(SPARSE_MAP)},${value}` : value);
     at += length;
   }
   return records;
@@ -133,13 +157,10 @@ function textIn(block: Buffer, [start, end]: readonly [number, number]): string 
   return bytesToText(field.subarray(0, field.includes(0) ? field.indexOf(0) : undefined));
 }
 
-function describe(header: Header, block: Buffer, fields: Extension): Omit<TarEntry, 'data'> {
+function describe(header: Header, block: Buffer, fields: Extension): Omit<TarEntry, 'size' | 'data'> {
   const prefix = block.toString('latin1', ...MAGIC).startsWith('ustar\0') ? textIn(block, PREFIX) : '';
-  const path = fields.get('path') ?? [prefix, textIn(block, NAME)].filter(Boolean).join('/');
-  if (header.type === 'SparseFile' || [...fields.keys()].some((keyword) => keyword.startsWith('GNU.sparse.'))) {
-    const name = fields.get('GNU.sparse.name') ?? path;
-    throw new Error(`${name} is stored as a sparse file, which is not read; make the archive without --sparse`);
-  }
+  const path =
+    fields.get('GNU.sparse.name') ?? fields.get('path') ?? [prefix, textIn(block, NAME)].filter(Boolean).join('/');
   const number = (keyword: string, fallback = 0): number => Number(fields.get(keyword) ?? fallback);
   return {
     // V7 marks a directory only by the slash.

@@ -114,11 +114,12 @@ export class Unpacker {
     const initial = object.type === 'regular' ? { uid, gid, mode: 0o600 } : { uid, gid, mode, mtime };
     const { file } = await this.#fs.create(directory, name, object, initial, ROOT);
     if (object.type !== 'regular') return;
-    let offset = 0;
-    for await (const piece of entry.data()) {
-      await this.#fs.write(file, offset, piece, false, ROOT);
-      offset += piece.length;
+    let end = 0;
+    for await (const { offset, bytes } of entry.data()) {
+      await this.#fs.write(file, offset, bytes, false, ROOT);
+      end = offset + bytes.length;
     }
+    if (end < entry.size) await this.#fs.setAttributes(file, { size: entry.size }, ROOT);
     await this.#setAttributes(file, entry);
   }
 
@@ -167,6 +168,7 @@ function objectOf({ type, linkPath, device }: TarEntry): NewObject {
   switch (type) {
     case 'File':
     case 'ContiguousFile':
+    case 'SparseFile':
       return { type: 'regular' };
     case 'SymbolicLink':
       if (/^[^\0]+$/.test(linkPath) && textByteLength(linkPath) <= MAX_TARGET_BYTES) {
