@@ -59,6 +59,7 @@ export function readEntry(entry: Entry, dialects: readonly Dialect[]): ReadEntry
     .map(outcomeOf);
   const readings = outcomes.filter(isRead);
   if (readings.length === 0) throw outcomes[0] ?? faultOfShape(entry);
+  checkSecure(candidates, dialects, readings);
   const narrowest = readings.filter((one) => readings.every((other) => isWithin(one, other)));
   const [first] = narrowest;
   if (!first)
@@ -72,6 +73,15 @@ export function readEntry(entry: Entry, dialects: readonly Dialect[]): ReadEntry
 }
 
 const USE_LINUX_FORM = 'write host(options) to say which is meant';
+
+/** `/dir -secure` would let every host read on Linux, and only those with DES keys on SunOS 4. */
+function checkSecure(candidates: Candidate[], dialects: readonly Dialect[], [reading]: ReadEntry[]): void {
+  const onSun = candidates.find(({ dialect }) => dialect === sunOs && dialects.includes(dialect));
+  if (!reading || !onSun?.reading.options.some(({ name }) => name === 'secure')) return;
+  throw new EntryFault(
+    `the line could mean ${describe(reading)}, or ask for DES authentication as on SunOS 4; ${USE_LINUX_FORM}`,
+  );
+}
 
 const isRead = (outcome: ReadEntry | EntryFault): outcome is ReadEntry => !(outcome instanceof EntryFault);
 
