@@ -1,13 +1,13 @@
 /** The host thread's list of exports. A change reaches the NFS Server, the ports and the services, or none of them. */
 import { ANY_ADDRESS, LOOPBACK } from '../base/address.js';
 import type { Link } from '../bus/links.js';
-import { type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import { type DirectoryRules, type ExportRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
 import type { Ports } from './ports.js';
 import type { Services } from './services/index.js';
 
 export interface ExportsApi {
   setExports(rules: readonly ExportRule[], options: { lenient: boolean }): void;
-  setExportsOf(directory: string, rules: readonly ExportRule[]): void;
+  setExportsOf(directory: string, rules: DirectoryRules): void;
 }
 
 interface Surroundings {
@@ -35,7 +35,7 @@ export class ExportList {
 
   /** With those that the services add. */
   get all(): readonly ExportRule[] {
-    return [...this.#own, ...this.#machine.services.addedExports];
+    return this.#own.concat(this.#machine.services.addedExports);
   }
 
   get address(): string {
@@ -45,11 +45,10 @@ export class ExportList {
   /** With `onlyOf`, only that directory's rules have changed, and the server examines no other. */
   async replace(own: readonly ExportRule[], onlyOf?: string): Promise<void> {
     const { ports, services, server } = this.#machine;
-    const rules = [...own, ...services.addedExports];
-    const changed = rules.filter(({ directory }) => directory === onlyOf);
+    const rules = own.concat(services.addedExports);
     await (onlyOf === undefined
       ? server()?.setExports(rules, { lenient: false })
-      : server()?.setExportsOf(onlyOf, changed));
+      : server()?.setExportsOf(onlyOf, this.#changeOf(onlyOf, rules)));
     try {
       const address = this.#addressFor(rules);
       await ports.moveTo(address);
@@ -65,6 +64,13 @@ export class ExportList {
   /** Gives the NFS Server the whole list. `lenient` is for rules that were good when they were first given. */
   async send(lenient: boolean): Promise<void> {
     await this.#machine.server()?.setExports(this.all, { lenient });
+  }
+
+  /** Where rules are only added, the server is not sent the old ones again. */
+  #changeOf(directory: string, rules: readonly ExportRule[]): DirectoryRules {
+    const isIts = (rule: ExportRule): boolean => rule.directory === directory;
+    const [old, its] = [this.all.filter(isIts), rules.filter(isIts)];
+    return old.every((rule, index) => rule === its[index]) ? { added: its.slice(old.length) } : its;
   }
 
   #addressFor(rules: readonly ExportRule[]): string {

@@ -40,6 +40,18 @@ test('a rule replaces the one for the same hosts, and can be withdrawn alone', a
   await node.command(`Unexport Directory ${directory}`);
 });
 
+test('rules that are added one by one keep their precedence, and an unknown name is warned of once', async () => {
+  const directory = scratchFolder();
+  await node.command(`Export Directory ${directory} :Allow sawn.invalid, 127.0.0.0/8 :Squash None`);
+  const root = await nfs.mount(directory);
+  await node.command(`Export Directory ${directory} :Allow 127.0.0.0/16 :Read Only`);
+  expect((await nfs.create(root, 'f')).status).toBe('OK');
+  await node.command(`Export Directory ${directory} :Allow 127.0.0.1 :Read Only`);
+  const warnings = node.log.filter(({ message }) => message.includes('sawn.invalid'));
+  expect([(await nfs.create(root, 'g')).status, warnings.length]).toEqual(['ROFS', 1]);
+  await node.command(`Unexport Directory ${directory}`);
+});
+
 test.each([
   ['Export Directory /no/such/place', /Cannot export \/no\/such\/place: no such file or directory/],
   ['Export Directory /tmp :Allow 10.0.0.0/99', /"10.0.0.0\/99" is not an address/],

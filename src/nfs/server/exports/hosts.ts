@@ -14,6 +14,8 @@ type Match = ExportRule | undefined | Promise<void>;
 /** Some rules, in the order of exports(5): single hosts, networks, wildcards, netgroups, `*`; of each kind, the first. */
 export class AllowedHosts {
   readonly #rules: readonly ExportRule[];
+  /** Sorted when the first caller comes, since a boot file may add rules on every line. */
+  #inOrder: readonly ExportRule[] | undefined;
   readonly #names: HostNames;
   readonly #usesNames: boolean;
   readonly #matches = new Map<number, ExportRule | null>();
@@ -23,7 +25,7 @@ export class AllowedHosts {
   #sets: HostSets;
 
   private constructor(rules: readonly ExportRule[], names: HostNames, usesNames: boolean) {
-    this.#rules = byPrecedence(rules);
+    this.#rules = rules;
     this.#names = names;
     this.#usesNames = usesNames;
     this.#edition = names.edition;
@@ -48,6 +50,11 @@ export class AllowedHosts {
       warned.add(message);
     }
     return allowed;
+  }
+
+  /** These rules, and after them those of `later`, which was resolved with the same names. */
+  followedBy(later: AllowedHosts): AllowedHosts {
+    return new AllowedHosts(this.#rules.concat(later.#rules), this.#names, this.#usesNames || later.#usesNames);
   }
 
   /** While expired answers are renewed, only a caller whom they would turn away waits. */
@@ -83,7 +90,8 @@ export class AllowedHosts {
   #match(peer: number): Match {
     // A caller whom a read-only rule may or may not cover must not fall through to a writable one of the same line.
     let doubtfulLine: string | undefined;
-    for (const rule of this.#rules) {
+    this.#inOrder ??= byPrecedence(this.#rules);
+    for (const rule of this.#inOrder) {
       if (doubtfulLine !== undefined && rule.source === doubtfulLine && !rule.readOnly) continue;
       const covers = this.#covers(rule, peer);
       if (covers instanceof Promise) return covers;

@@ -85,6 +85,9 @@ export interface ExportRule extends ExportOptions {
   readonly source?: string | undefined;
 }
 
+/** All the rules of one directory, or only some to follow those that it has. */
+export type DirectoryRules = readonly ExportRule[] | { readonly added: readonly ExportRule[] };
+
 export const NOBODY = 65534;
 export const MAX_RULES = 10_000;
 const LOOPBACK_NETWORK = '127.0.0.0/8';

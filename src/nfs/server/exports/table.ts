@@ -6,7 +6,15 @@ import { NotYet, Refusal } from '../failure.js';
 import { type FileSystems, keyOf, type Served } from '../file-systems.js';
 import type { HostNames } from './host-names.js';
 import { AllowedHosts, type OnBadRule } from './hosts.js';
-import { checkRule, type ExportRule, ExportsError, formatRule, MAX_RULES, ruleError } from './rules.js';
+import {
+  checkRule,
+  type DirectoryRules,
+  type ExportRule,
+  ExportsError,
+  formatRule,
+  MAX_RULES,
+  ruleError,
+} from './rules.js';
 
 const FIRST_UNRESERVED_PORT = 1024;
 
@@ -60,8 +68,12 @@ export class ExportTable {
   }
 
   /** As `replace`, for the rules of one directory. No other export is looked at. */
-  replaceOf(directory: string, rules: readonly ExportRule[], revision: Revision): Promise<void> {
+  replaceOf(directory: string, given: DirectoryRules, revision: Revision): Promise<void> {
+    if ('added' in given && given.added.every((rule) => this.#byKey.has(keyOf(rule)))) {
+      return this.#revise(this.#rules.concat(given.added), given.added, [], revision, true);
+    }
     const old = this.#rules.filter((rule) => rule.directory === directory);
+    const rules = 'added' in given ? [...old, ...given.added] : given;
     const oldExports = [...new Set(old.map(keyOf))].flatMap((key) => this.#byKey.get(key) ?? []);
     // The same directory may be spelt in two ways.
     const kept = [...new Set([...oldExports, ...rules.flatMap((rule) => this.#byKey.get(keyOf(rule)) ?? [])])]
@@ -83,15 +95,19 @@ export class ExportTable {
     changed: readonly ExportRule[],
     replaced: Export[],
     revision: Revision,
+    isAddition = false,
   ): Promise<void> {
     if (all.length > MAX_RULES) throw new ExportsError(`There are more than ${MAX_RULES} export rules.`);
     const made: Export[] = [];
     try {
-      for (const [key, rules] of byKey(changed.map(checkRule))) {
-        const hosts = await AllowedHosts.resolve(rules, revision.names, revision.warn);
-        const { served, fault } = await this.#fileSystems.serve(rules, this.#byKey.get(key));
+      for (const [key, given] of byKey(changed.map(checkRule))) {
+        const old = this.#byKey.get(key);
+        const resolved = await AllowedHosts.resolve(given, revision.names, revision.warn);
+        const rules = isAddition && old ? old.rules.concat(given) : given;
+        const hosts = isAddition && old ? old.hosts.followedBy(resolved) : resolved;
+        const { served, fault } = await this.#fileSystems.serve(rules, old);
         if (served) made.push({ ...served, rules, hosts });
-        if (fault) for (const rule of rules) revision.onBadRule(ruleError(rule, fault), rule);
+        if (fault) for (const rule of given) revision.onBadRule(ruleError(rule, fault), rule);
       }
     } catch (error) {
       this.#closeUnused(made);

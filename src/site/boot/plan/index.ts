@@ -54,10 +54,12 @@ export async function makePlan(sources: PlanSources, warn: Warn): Promise<BootPl
 
   for (const host of settings.hosts) await roster.addHost(host);
   for (const entry of files.ethers) await roster.addEthers(entry);
-  const entriesOf = new Map<Member | undefined, BootparamsEntry[]>();
+  const entriesOf = new Map<Member, BootparamsEntry[]>();
   for (const entry of files.bootparams.filter(({ client }) => !isPattern(client))) {
     const member = await roster.find(entry.client, entry.source);
-    entriesOf.set(member, [...(entriesOf.get(member) ?? []), entry]);
+    if (!member) continue;
+    if (!entriesOf.has(member)) entriesOf.set(member, []);
+    entriesOf.get(member)?.push(entry);
   }
   const titles = new Set(roster.members.map(({ title }) => title));
   for (const { name } of withProperties.filter(({ name }) => !titles.has(name))) {
