@@ -4,9 +4,11 @@ import { readTextFile } from '../base/text.js';
 import { escapeControls } from '../listener/json.js';
 import { type Line, series, styled } from '../listener/layout.js';
 import type { StdioScreen } from '../listener/terminal/stdio-screen.js';
+import { ClientNode } from '../machine/client-node.js';
 import { NetgroupSources } from '../names/netgroup-sources.js';
 import { Namespace } from '../namespace/namespace.js';
 import { Settings } from '../namespace/settings.js';
+import { spellingWarnings } from '../namespace/spelling.js';
 import { Variables } from '../namespace/variables.js';
 import { describeAccess, describeHosts } from '../nfs/server/exports/describe.js';
 import { HostNames } from '../nfs/server/exports/host-names.js';
@@ -38,12 +40,23 @@ export async function explainExports(paths: string[], flags: Flags, screen: Stdi
 
 async function hostNames({ namespace, nisSource }: Flags, warn: (message: string) => void): Promise<HostNames> {
   const text = namespace === undefined ? '' : await readTextFile(namespace, 'the namespace');
-  const objects = Namespace.parse(text, namespace).snapshot;
-  const settings = new Settings({ objects, variables: new Variables().values, localHost: hostname() });
+  const site = Namespace.parse(text, namespace);
+  for (const message of spellingWarnings(site.objectsOf())) warn(message);
+  const settings = new Settings({ objects: site.snapshot, variables: new Variables().values, localHost: hostname() });
   // A folder that is not there would otherwise pass for one with no netgroups.
   if (nisSource !== undefined) await listSource(nisSource);
-  const netgroups = new NetgroupSources(nisSource, undefined, warn);
+  const netgroups = new NetgroupSources(
+    nisSource,
+    nisSource === undefined ? () => nisNetgroups(namespace) : undefined,
+    warn,
+  );
   return new HostNames(settings, undefined, () => netgroups.read());
+}
+
+/** With --nis-source, lispm serve is the NIS server and asks no other. */
+async function nisNetgroups(namespace: string | undefined): Promise<[name: string, members: string][]> {
+  const node = await ClientNode.start({ namespace, log: () => undefined });
+  return node.names.localNetgroups().finally(() => node.stop());
 }
 
 function dialectLine({ path, dialects }: ExportsFile): Line {

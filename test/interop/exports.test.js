@@ -56,5 +56,19 @@ describeWith(['nis', 'libnfs-utils'], 'exports, with real clients and a real NIS
     await server.ypserv('grove', maps);
     await serve(['--exports', write(`${maps}/exports`, `${ours} -access=all\n${theirs} -access=others\n`)]);
     expect([await mayList(ours), await mayList(theirs)]).toEqual([true, false]);
+    expect((await server.lispm(['exports', `${maps}/exports`])).stdout).toContain(
+      `all (netgroup of ${client.address})`,
+    );
+  });
+
+  test('/etc/netgroup comes after the folder of --nis-source', async () => {
+    const [source, upper, work] = [server.directory(), server.directory(), server.directory()];
+    write(`${source}/netgroup`, 'suns (192.0.2.7,,)\n');
+    write(`${upper}/netgroup`, 'suns (192.0.2.8,,)\nall suns (192.0.2.9,,)\n');
+    const exports = write(`${source}/exports`, '/a @all(ro)\n');
+    await client.sh(`mount -t overlay -o lowerdir=/etc,upperdir=${upper},workdir=${work} overlay /etc`);
+    onTestFinished(() => client.sh('umount -l /etc'));
+    const { stdout } = await client.lispm(['exports', exports, '--nis-source', source]);
+    expect(stdout).toContain('@all (netgroup of 192.0.2.9, 192.0.2.7)');
   });
 });
