@@ -46,16 +46,23 @@ export class ExportList {
   async replace(own: readonly ExportRule[], onlyOf?: string): Promise<void> {
     const { ports, services, server } = this.#machine;
     const rules = own.concat(services.addedExports);
-    await (onlyOf === undefined
-      ? server()?.setExports(rules, { lenient: false })
-      : server()?.setExportsOf(onlyOf, this.#changeOf(onlyOf, rules)));
+    let added: readonly ExportRule[] | undefined;
+    if (onlyOf === undefined) {
+      await server()?.setExports(rules, { lenient: false });
+    } else {
+      const change = this.#changeOf(onlyOf, rules);
+      await server()?.setExportsOf(onlyOf, change);
+      if ('added' in change) added = change.added;
+    }
     try {
       const address = this.#addressFor(rules);
       await ports.moveTo(address);
-      await services.exportsChanged(rules, address);
+      await services.exportsChanged(rules, address, address === this.address ? added : undefined);
     } catch (error) {
       await ports.moveTo(this.address);
       await this.send(true);
+      // A service before the one that failed has taken the new rules.
+      await services.exportsChanged(this.all, this.address).catch(() => undefined);
       throw error;
     }
     this.#own = own;

@@ -158,6 +158,10 @@ test('a host that the exports do not allow finds no domain, until they do', asyn
   expect(await Promise.all(calls.map(isSilent))).toEqual([true, true]);
   await node.machine.setExports(exportRules(folder, { allow: ['127.0.0.1'] }));
   expect(await nis.domain(domain)).toBe(true);
+  await node.machine.setExportsOf(folder, () => exports);
+  expect(await nis.domain(domain)).toBe(false);
+  await node.machine.setExportsOf(folder, (old) => [...old, ...exportRules(folder, { allow: ['127.0.0.1'] })]);
+  expect(await nis.domain(domain)).toBe(true);
 });
 
 test('each kind of change rebuilds the maps and raises the order, and a bad one loses nothing', async () => {

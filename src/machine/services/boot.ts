@@ -57,6 +57,9 @@ export class BootService implements Service {
     await this.#server?.listenAt(address);
   }
 
+  /** Neither the plan nor the address depends on these. */
+  async exportsAdded(): Promise<void> {}
+
   async settingsChanged(): Promise<void> {
     await this.#server?.replan({ readsFiles: false });
   }

@@ -59,8 +59,11 @@ export class Services {
     for (const service of this.#all) await service.started?.(id);
   }
 
-  async exportsChanged(rules: readonly ExportRule[], address: string): Promise<void> {
-    for (const service of this.#all) await service.exportsChanged?.(rules, address);
+  /** `added` is given if that is the whole change. */
+  async exportsChanged(rules: readonly ExportRule[], address: string, added?: readonly ExportRule[]): Promise<void> {
+    for (const service of this.#all) {
+      await (added && service.exportsAdded ? service.exportsAdded(added) : service.exportsChanged?.(rules, address));
+    }
   }
 
   /** A service may read the whole namespace, and a boot file may change it on every line. */

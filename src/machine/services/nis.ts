@@ -39,6 +39,10 @@ export class NisService implements Service {
     if (this.#isRunning) await this.#server.allowHosts(rules).catch(unlessDead);
   }
 
+  async exportsAdded(added: readonly ExportRule[]): Promise<void> {
+    if (this.#isRunning) await this.#server.allowMoreHosts(added).catch(unlessDead);
+  }
+
   /** Rebuilds the maps from their sources, of which the namespace file is one. */
   async reread(): Promise<void> {
     if (!this.#isRunning) return;

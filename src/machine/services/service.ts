@@ -61,6 +61,8 @@ export interface Service {
   started?(id: WorkerId): Promise<void>;
   /** In turn. If this throws, it has changed nothing. */
   exportsChanged?(rules: readonly ExportRule[], address: string): Promise<void>;
+  /** In turn, and in place of `exportsChanged`: rules were only added, and the address is the same. */
+  exportsAdded?(added: readonly ExportRule[]): Promise<void>;
   /** In turn. The namespace or a variable has changed. */
   settingsChanged?(): Promise<void>;
   /** Not in turn. SIGHUP has come, and the exports files have been read. */

@@ -60,6 +60,10 @@ export class NisServer {
     this.#admission.follow(rules, this.#context.settings);
   }
 
+  allowMoreHosts(added: readonly ExportRule[]): void {
+    this.allowHosts(this.#rules.concat(added));
+  }
+
   async rebuildMaps(): Promise<void> {
     await this.#domain?.reread();
   }
