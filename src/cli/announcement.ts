@@ -11,7 +11,9 @@ import type { ServiceNews } from '../machine/services/service.js';
 import { refusesLocks } from '../nfs/gateway/source.js';
 import { parseHostPattern } from '../nfs/server/exports/host-pattern.js';
 import { type ExportRule, exportName, formatRule, namesOtherHosts } from '../nfs/server/exports/rules.js';
+import { treeOf } from '../nfs/server/open-genera-source.js';
 import { isUrl } from '../pathname/url.js';
+import { BOOT_SERVER_SOURCE } from '../site/boot/hosts.js';
 
 interface AnnouncedExport {
   directory: string;
@@ -19,6 +21,8 @@ interface AnnouncedExport {
   name: string;
   hosts: string[];
   forOtherHosts: boolean;
+  /** A booting machine or Genera mounts it, so nobody needs the command. */
+  isMountedUnasked: boolean;
   /** Undefined where no host can be let in. */
   mount: string | undefined;
   /** Undefined then too, and where only machines on the cable are. */
@@ -59,6 +63,7 @@ function announcedExport(machine: Machine, rules: ExportRule[], own: string[]): 
     name,
     hosts: rules.map(formatRule),
     forOtherHosts,
+    isMountedUnasked: treeOf(fileSystem) !== undefined || rules.every(({ source }) => source === BOOT_SERVER_SOURCE),
   };
   const [first] = [...others, ...usable];
   if (!first) return { ...known, mount: undefined, url: undefined };
@@ -77,8 +82,9 @@ function announcedExport(machine: Machine, rules: ExportRule[], own: string[]): 
 }
 
 /** For `--json`. */
-export function announcementData({ services, ...rest }: Announcement): object {
-  return Object.assign(rest, ...services.map(({ fields }) => fields));
+export function announcementData({ services, exports, ...rest }: Announcement): object {
+  const shown = exports.map(({ isMountedUnasked, ...fields }) => fields);
+  return Object.assign({ ...rest, exports: shown }, ...services.map(({ fields }) => fields));
 }
 
 /** The address of ours that shares most leading bits with the client's: the one on its network, if any is. */
@@ -126,8 +132,9 @@ export function announcementLines(news: Announcement): Line[] {
   ];
 }
 
-function exportLines({ directory, name, hosts, mount, url }: AnnouncedExport): Line[] {
+function exportLines({ directory, name, hosts, isMountedUnasked, mount, url }: AnnouncedExport): Line[] {
   const title = printable(`${directory} ${hosts.join(' ')}`);
   if (!mount) return ['', title, styled('bad', `  No host can mount ${printable(name)}: lispm has no IPv6.`)];
+  if (isMountedUnasked) return ['', title];
   return ['', title, styled('good', `  sudo ${mount}`), ...(url ? [styled('good', `  lispm ls ${url}`)] : [])];
 }

@@ -26,7 +26,7 @@ export const DIRECTORY_FLAGS = inGroup('For each DIR:', {
   allSquash: valueFlag('UID:GID. Treat every caller as this user', { convert: userAndGroup }),
   as: valueFlag('The path by which clients mount DIR, such as /', { convert: absolutePath }),
   async: switchFlag('Answer changes to directories and attributes before they are on disk'),
-  localLocks: switchFlag('For an nfs:// URL: grant locks, of which the far server knows nothing'),
+  localLocks: switchFlag('For an nfs:// URL: grant locks, of which the upstream server knows nothing'),
 });
 
 export const SERVICE_FLAGS = inGroup('Services:', {

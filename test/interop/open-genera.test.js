@@ -43,6 +43,7 @@ describeWith(['host', 'busybox-static', 'libnfs-utils'], '--preset open-genera',
       const { host, folder, serve, plugIn, genera } = await site({ 'sys.sct/site/old.lisp': 'old' });
       const server = await serve(...flags);
       expect(server.output).toContain(`Genera mounts /, and finds ${folder} at /var/lib/symbolics.`);
+      expect(server.output).not.toContain('sudo mount');
       expect(
         await host.sh(
           `grep -hE '^(Uid|Gid|Groups)' $(grep -la 'open-gener[a]' /proc/[0-9]*/cmdline | sed s/cmdline/status/)`,

@@ -39,6 +39,9 @@ export interface BootPlan {
   readonly hosts: readonly BootHost[];
 }
 
+/** The `source` of the export rules for roots and swap files. */
+export const BOOT_SERVER_SOURCE = 'the Boot Server';
+
 export const NO_SERVER = { name: '', address: 0 } as const;
 
 export class BootHosts {

@@ -4,12 +4,10 @@ import { formatAddress } from '../../../base/address.js';
 import { hostPath } from '../../../base/bytes.js';
 import { LispmError, systemErrorWords } from '../../../base/errors.js';
 import { type ExportRule, exportRules } from '../../../nfs/server/exports/rules.js';
-import { type BootHost, type BootPlan, localPath } from '../hosts.js';
+import { BOOT_SERVER_SOURCE, type BootHost, type BootPlan, localPath } from '../hosts.js';
 import { DiskQueue } from '../tftp/disk-queue.js';
 import { BootFolder } from '../tftp/folder.js';
 import type { Warn } from './site-files.js';
-
-const SOURCE = 'the Boot Server';
 
 /** Why a path is not a root or a swap file, in words; undefined if it is one. */
 export async function locationFault(key: 'root' | 'swap', path: string): Promise<string | undefined> {
@@ -41,7 +39,7 @@ export async function bootExports({ hosts }: BootPlan, warn: Warn): Promise<Expo
 
 function rulesFor({ addresses }: BootHost, path: string): ExportRule[] {
   const rules = exportRules(path, { allow: addresses.map(formatAddress), squash: 'none', readOnly: false });
-  return rules.map((rule) => ({ ...rule, source: SOURCE }));
+  return rules.map((rule) => ({ ...rule, source: BOOT_SERVER_SOURCE }));
 }
 
 /** Throws if TFTP's folder is none, and warns of each boot file that TFTP would not send. */
