@@ -135,6 +135,6 @@ export function announcementLines(news: Announcement): Line[] {
 function exportLines({ directory, name, hosts, isMountedUnasked, mount, url }: AnnouncedExport): Line[] {
   const title = printable(`${directory} ${hosts.join(' ')}`);
   if (!mount) return ['', title, styled('bad', `  No host can mount ${printable(name)}: lispm has no IPv6.`)];
-  if (isMountedUnasked) return ['', title];
+  if (isMountedUnasked) return ['', title, '  No mount command is needed: the machine mounts this by itself.'];
   return ['', title, styled('good', `  sudo ${mount}`), ...(url ? [styled('good', `  lispm ls ${url}`)] : [])];
 }
