@@ -106,10 +106,12 @@ export class Shell {
 /** Name lookup's own advice is to log in, which only the Listener can. */
 function complaintOf(error: unknown): string {
   const { path } = error as Partial<FileError>;
-  if (errorCode(error) !== 'ENOUSER' || path === undefined) return errorMessage(error);
+  // The cause may be the host or the network, and no missing file.
+  if (errorCode(error) !== 'ENOUSER' || path === undefined)
+    return errorMessage(error).replace(/^Cannot find (?!the host)/, 'Cannot access ');
   const { host } = splitHost(path);
   const advice = `Give the whole path, as in ${host}:/directory/file. To see the exports: lispm ls ${host}:/`;
-  return `Cannot find ${path}: the home directory on ${host} is not known. ${advice}`;
+  return `Cannot access ${path}: the home directory on ${host} is not known. ${advice}`;
 }
 
 /** A pathname as a shell command would take it. */

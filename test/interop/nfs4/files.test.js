@@ -120,7 +120,7 @@ describeWith(['ganesha', 'tshark', 'nftables'], 'the client against NFS-Ganesha 
     const { stdout, status } = await command(['Show Exports 127.0.0.1', 'Check Host nfs://127.0.0.1?version=4']);
     expect(status).toBe(0);
     for (const directory of [exported, small, secure]) expect(stdout).toMatch(RegExp(`^ *${directory}\\b`, 'm'));
-    expect((await host.lispm(['ls', 'nfs://127.0.0.1/'])).stdout).toContain(`${exported}\n`);
+    expect((await host.lispm(['ls', '-l', 'nfs://127.0.0.1/'])).stdout).toMatch(RegExp(`^${exported} +\\?$`, 'm'));
     expect((await command('Show Directory 127.0.0.1:/**/motd')).output).toMatch(/a\/b\/c\/d/);
     expect(stdout).toMatch(/NFS 4 needs none.*version 4 over TCP.*by NFS\s+4\.1/s);
   });

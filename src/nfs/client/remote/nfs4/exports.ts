@@ -8,6 +8,8 @@ import { type Item, type Request, RIGHTS } from '../../volume/volume.js';
 /** A read-only export that holds only directories looks like more of the pseudo file system. These end the search. */
 const MOST_DIRECTORIES = 1000;
 const MOST_LEVELS = 16;
+/** NFS 4 does not tell whom an export admits, and an empty list would mean everyone. */
+const UNKNOWN_HOSTS = '?';
 
 export async function findExports(root: Item, request: Request): Promise<ExportEntry[]> {
   const directories: string[] = [];
@@ -26,7 +28,7 @@ export async function findExports(root: Item, request: Request): Promise<ExportE
     });
     level = next;
   }
-  return directories.sort().map((directory) => ({ directory, groups: [] }));
+  return directories.sort().map((directory) => ({ directory, groups: [UNKNOWN_HOSTS] }));
 }
 
 /**
