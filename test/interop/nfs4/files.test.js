@@ -116,6 +116,13 @@ describeWith(['ganesha', 'tshark', 'nftables'], 'the client against NFS-Ganesha 
     ).toBe(65536);
   });
 
+  test('a large file, which is read in shortened calls, arrives whole', async () => {
+    const [bytes, local] = [randomBytes(70_000_001), host.directory()];
+    fs.writeFileSync(`${exported}/large`, bytes);
+    expect(await host.lispm(['cp', `127.0.0.1:${exported}/large`, local])).toMatchObject({ status: 0 });
+    expect(fs.readFileSync(`${local}/large`).equals(bytes)).toBe(true);
+  });
+
   test('the exports are found in the pseudo file system, and Check Host passes', async () => {
     const { stdout, status } = await command(['Show Exports 127.0.0.1', 'Check Host nfs://127.0.0.1?version=4']);
     expect(status).toBe(0);

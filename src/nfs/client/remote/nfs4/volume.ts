@@ -25,6 +25,7 @@ import { AttributeTranslator, DESCRIBE, DESCRIPTION, type LimitedAttributes } fr
 import { Nfs4Client } from './client.js';
 import { createOther, createRegular, type NewObject } from './creation.js';
 import { Nfs4FileIo } from './file-io.js';
+import { isLargeFile, LargeFileChannel } from './large-file.js';
 import { failureOf, type Results, shutOut } from './results.js';
 import type { Session } from './session.js';
 import { SMALL_FILE_BYTES, SmallFileChannel } from './small-file.js';
@@ -172,6 +173,7 @@ export class Nfs4Volume implements RemoteVolume {
     if (access === 'read' && file.attributes.size < count) {
       return new SmallFileChannel(this, file, io, (request) => this.#describeAndRead(file.handle, count, request));
     }
+    if (access === 'read' && isLargeFile(file, io)) return new LargeFileChannel(this, file, io);
     try {
       // A file that is changed in place may be held for long, so the server is told at once.
       if (access === 'write') await io.open(SHARE.write, request).catch(ignoring('EACCES'));
