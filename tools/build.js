@@ -2,7 +2,7 @@
 // since finding and linking hundreds of them, five times over, would be most of the time that a node takes to start.
 import { spawnSync } from 'node:child_process';
 import { chmodSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { build } from 'rolldown';
@@ -15,19 +15,29 @@ rmSync('dist', { recursive: true, force: true });
 const { status } = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' });
 if (status !== 0) process.exit(status ?? 1);
 
-function bundle(input, format, extension, options) {
-  const names = { entryFileNames: `[name].${extension}`, chunkFileNames: `bundled/[name]-[hash].${extension}` };
+/** For base/bundle-loader.ts, under which import() does not work. */
+function bundle(input, entryFileNames) {
   return build({
     input,
     platform: 'node',
     external: (name) => !/^[./]/.test(name) && name !== input,
-    // An error's class is found by its name when it crosses to another thread.
-    output: { dir: dirname(input), format, keepNames: true, ...names, ...options },
+    output: {
+      dir: dirname(input),
+      format: 'cjs',
+      entryFileNames,
+      chunkFileNames: 'bundled/[name]-[hash].cjs',
+      dynamicImportInCjs: false,
+      // An error's class is found by its name when it crosses to another thread.
+      keepNames: true,
+      comments: false,
+      // This form does not look for a native addon, which takes longer than all that the addon would save.
+      paths: { msgpackr: 'msgpackr/index-no-eval' },
+    },
   });
 }
 
 async function saveBytecode(folder) {
-  const { bytecodeFile, compileBundle } = await import('../dist/src/cli/bundle-loader.js');
+  const { bytecodeFile, compileBundle } = await import('../dist/src/base/bundle-loader.js');
   for (const name of readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.cjs'))) {
     // Every function is compiled now. V8 records its flags in the bytecode, so they are put back before it is saved.
     setFlagsFromString('--no-lazy');
@@ -38,11 +48,15 @@ async function saveBytecode(folder) {
 }
 
 // As CommonJS, a thread starts without the loader of ES modules.
-for (const name of readdirSync('workers')) {
-  await bundle(`dist/workers/${name.replace(/\.ts$/, '.js')}`, 'cjs', 'cjs');
+const loader = { file: 'dist/workers/bundle-loader.cjs', format: 'cjs' };
+await build({ input: 'dist/src/base/bundle-loader.js', platform: 'node', output: loader });
+for (const name of readdirSync('workers').map((file) => basename(file, '.ts'))) {
+  await bundle(`dist/workers/${name}.js`, 'bundled/[name].cjs');
+  const launcher = `module.exports = require('./bundle-loader.cjs').loadBundle(require.resolve('./bundled/${name}.cjs'));\n`;
+  writeFileSync(`dist/workers/${name}.cjs`, launcher);
 }
-// The program's bundles are loaded by cli/bundle-loader.ts, under which import() does not work.
-await bundle(PROGRAM, 'cjs', 'cjs', { dynamicImportInCjs: false });
+await bundle(PROGRAM, '[name].cjs');
 await build({ input: 'dist/src/cli/launcher.js', platform: 'node', output: { file: PROGRAM } });
 await saveBytecode(dirname(PROGRAM));
+await saveBytecode('dist/workers/bundled');
 chmodSync(PROGRAM, 0o755);

@@ -6,6 +6,8 @@ import type { WorkerId } from './systems.js';
 
 /** Most flags of the process, such as --eval, would stop a worker from starting. */
 const INHERITED_FLAGS = /^--(cpu-prof|heap-prof|enable-source-maps$)/;
+/** Packages then give their CommonJS form, and the thread never starts the loader of ES modules. */
+const OWN_FLAGS = process.features.require_module ? ['--no-experimental-require-module'] : [];
 /** Packets live in the pool, so little survives a collection, and a small nursery keeps memory flat. */
 const YOUNG_GENERATION_MB = 12;
 /** Far above what a thread keeps. With a higher limit, V8 lets a heap grow to four times its live data. */
@@ -21,7 +23,7 @@ function newWorker(id: WorkerId): Worker {
     name: id,
     // The NFS Server's disk threads inherit this, and they hand descriptors to one another.
     trackUnmanagedFds: id !== 'nfs-server',
-    execArgv: process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag)),
+    execArgv: [...OWN_FLAGS, ...process.execArgv.filter((flag) => INHERITED_FLAGS.test(flag))],
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB, maxOldGenerationSizeMb: OLD_GENERATION_MB },
   });
 }
