@@ -2,36 +2,56 @@
  * The disk pool for a stream of short tasks. A task of piscina's costs more than most writes do, so each thread is
  * given one that lasts: to serve a mailbox until it has been idle for a while.
  */
+import { performance } from 'node:perf_hooks';
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 import { unpackError } from '../base/errors.js';
 import { type DiskAnswer, DiskPool, type DiskRequest } from './disk-pool.js';
+import { createDoorbellMemory, Doorbell } from './doorbell.js';
+import { Expectation, yieldProcessor } from './expectation.js';
 import { createMailboxMemory, Mailbox } from './mailbox.js';
+import type { PollLoop, Source } from './poll-loop.js';
 
-/** Whose turn it is. */
-const [STARTING, ANSWERED, ASKED, LEAVE] = [0, 1, 2, 3];
-/** A thread leaves at the second sweep after its last task. */
+/** Whose turn it is. It is 0 while the thread starts. */
+const [ANSWERED, ASKED, LEAVE] = [1, 2, 3];
 const SWEEP_MS = 3000;
+/** An idle thread leaves after so many sweeps. The eager ones stay longer, since a new thread's code is slow at first. */
+const IDLE_SWEEPS = 2;
+const EAGER_IDLE_SWEEPS = 10;
 /** So many start as soon as a task finds none free. More start only for tasks that have waited. */
 const EAGER_THREADS = 3;
 const PATIENCE_MS = 2;
 const MAX_STARTING = 4;
+const DS = !process.env.X_NODS;
+const PARK_MS = 50;
 
 export interface MailboxRequest {
   readonly turn: Int32Array;
   readonly memory: SharedArrayBuffer;
   readonly port: MessagePort;
+  readonly ownBell: SharedArrayBuffer;
+  readonly askersBell: SharedArrayBuffer;
 }
 
 /** The body of a thread. */
 export function serveMailbox(
-  { turn, memory, port }: MailboxRequest,
+  { turn, memory, port, ownBell, askersBell }: MailboxRequest,
   answer: (request: DiskRequest) => DiskAnswer,
 ): void {
   const mailbox = new Mailbox(memory, port);
+  const [bell, asker, nextTask] = [new Doorbell(ownBell), new Doorbell(askersBell), new Expectation()];
+  const isIdle = (): boolean => Atomics.load(turn, 0) === ANSWERED;
+  const hasTask = (): boolean => !isIdle();
   for (;;) {
     Atomics.store(turn, 0, ANSWERED);
-    Atomics.notify(turn, 0);
-    while (Atomics.load(turn, 0) === ANSWERED) Atomics.wait(turn, 0, ANSWERED);
+    asker.ring();
+    nextTask.begin();
+    for (let now = performance.now(); DS && isIdle() && now < nextTask.pollUntil; ) now = yieldProcessor(now);
+    bell.park(PARK_MS, hasTask);
+    while (isIdle()) {
+      bell.arm();
+      if (isIdle()) bell.wait();
+    }
+    nextTask.end();
     if (turn[0] === LEAVE) break;
     mailbox.send(answer(mailbox.receive() as DiskRequest));
   }
@@ -47,24 +67,35 @@ interface Task {
 
 interface Thread {
   readonly turn: Int32Array;
+  readonly bell: Doorbell;
   readonly mailbox: Mailbox;
+  /** Undefined in a busy thread while it starts. */
   task: Task | undefined;
-  wasUsed: boolean;
+  /** Threads are numbered as they start. */
+  readonly number: number;
+  idleSweeps: number;
 }
 
 export class DiskThreads<Tasks> {
   readonly #pool: DiskPool<{ serveMailbox(request: MailboxRequest): void }>;
   readonly #maxThreads: number;
   readonly #waiting: Task[] = [];
-  /** The last to finish is used first, so that the others can leave. */
+  /** The oldest is last and is used first: its code is the best compiled, and the others can leave. */
   #idle: Thread[] = [];
+  readonly #busy = new Set<Thread>();
+  readonly #askersBell: SharedArrayBuffer;
+  readonly #answers: Source;
   readonly #lives = new Set<Promise<void>>();
   #starting = 0;
+  #started = 0;
   #isClosing = false;
   #grower: NodeJS.Timeout | undefined;
   #sweeper: NodeJS.Timeout | undefined;
 
-  constructor(maxThreads: number) {
+  /** `pollLoop` is the calling thread's. */
+  constructor(maxThreads: number, pollLoop: PollLoop) {
+    this.#askersBell = pollLoop.bellMemory;
+    this.#answers = pollLoop.add({ isWaiting: () => this.#hasAnswer(), drain: () => this.#takeAnswers() });
     this.#pool = new DiskPool({ maxThreads, idleMs: 1 });
     this.#maxThreads = maxThreads;
   }
@@ -88,23 +119,39 @@ export class DiskThreads<Tasks> {
 
   #give(thread: Thread, task: Task): void {
     thread.task = task;
-    thread.wasUsed = true;
+    thread.idleSweeps = 0;
     thread.mailbox.send(task.request);
     signal(thread, ASKED);
-    void changeFrom(thread, ASKED).then(() => {
-      const answer = thread.mailbox.receive() as DiskAnswer;
+    this.#busy.add(thread);
+    this.#answers.expect();
+  }
+
+  #hasAnswer(): boolean {
+    for (const { turn } of this.#busy) if (Atomics.load(turn, 0) === ANSWERED) return true;
+    return false;
+  }
+
+  #takeAnswers(): number {
+    if (!this.#hasAnswer()) return 0;
+    const finished = [...this.#busy].filter(({ turn }) => Atomics.load(turn, 0) === ANSWERED);
+    for (const thread of finished) {
+      const { task } = thread;
+      if (task) settle(task, thread.mailbox.receive() as DiskAnswer);
+      else this.#starting--;
       this.#free(thread);
-      if ('error' in answer) task.reject(unpackError(answer.error));
-      else task.resolve(answer.value as never);
-    });
+      if (!task) this.#grow();
+    }
+    if (this.#busy.size > 0) this.#answers.expect();
+    return finished.length;
   }
 
   #free(thread: Thread): void {
     thread.task = undefined;
+    this.#busy.delete(thread);
     const next = this.#waiting.shift();
     if (next) this.#give(thread, next);
     else if (this.#isClosing) signal(thread, LEAVE);
-    else this.#idle.push(thread);
+    else this.#idle.splice(this.#idle.findLastIndex(({ number }) => number > thread.number) + 1, 0, thread);
   }
 
   #grow(): void {
@@ -125,25 +172,19 @@ export class DiskThreads<Tasks> {
   #start(): void {
     const { port1, port2 } = new MessageChannel();
     const [turn, memory] = [new Int32Array(new SharedArrayBuffer(4)), createMailboxMemory()];
-    const thread: Thread = { turn, mailbox: new Mailbox(memory, port1), task: undefined, wasUsed: true };
-    let hasStarted = false;
+    const ownBell = createDoorbellMemory();
+    const mailbox = new Mailbox(memory, port1);
+    const [bell, number] = [new Doorbell(ownBell), this.#started++];
+    const thread: Thread = { turn, bell, mailbox, task: undefined, number, idleSweeps: 0 };
     this.#starting++;
-    void changeFrom(thread, STARTING).then(() => {
-      if (turn[0] === LEAVE) return;
-      hasStarted = true;
-      this.#starting--;
-      this.#free(thread);
-      this.#grow();
-    });
+    this.#busy.add(thread);
     const life: Promise<void> = this.#pool
-      .run('serveMailbox', { turn, memory, port: port2 }, [port2])
+      .run('serveMailbox', { turn, memory, port: port2, ownBell, askersBell: this.#askersBell }, [port2])
       .catch((error) => {
-        thread.task?.reject(error);
-        if (hasStarted) return;
-        this.#starting--;
-        signal(thread, LEAVE);
-        // Otherwise it would have thread after thread started for it.
-        this.#waiting.shift()?.reject(error);
+        if (!this.#busy.delete(thread)) return;
+        if (!thread.task) this.#starting--;
+        // A task that is left waiting would have thread after thread started for it.
+        (thread.task ?? this.#waiting.shift())?.reject(error);
       })
       .then(() => {
         port1.close();
@@ -156,21 +197,23 @@ export class DiskThreads<Tasks> {
   }
 
   #sweep(): void {
-    for (const thread of this.#idle) if (!thread.wasUsed) signal(thread, LEAVE);
-    this.#idle = this.#idle.filter(({ wasUsed }) => wasUsed);
-    for (const thread of this.#idle) thread.wasUsed = false;
+    this.#idle = this.#idle.filter((thread, index, { length }) => {
+      const stays = ++thread.idleSweeps < (length - index <= EAGER_THREADS ? EAGER_IDLE_SWEEPS : IDLE_SWEEPS);
+      if (!stays) signal(thread, LEAVE);
+      return stays;
+    });
     if (this.#lives.size > 0) return;
     clearInterval(this.#sweeper);
     this.#sweeper = undefined;
   }
 }
 
-function signal({ turn }: Thread, state: number): void {
+function signal({ turn, bell }: Thread, state: number): void {
   Atomics.store(turn, 0, state);
-  Atomics.notify(turn, 0);
+  bell.ring();
 }
 
-/** A wake-up may be the late one for the answer before. */
-async function changeFrom({ turn }: Thread, state: number): Promise<void> {
-  while (Atomics.load(turn, 0) === state) await Atomics.waitAsync(turn, 0, state).value;
+function settle({ resolve, reject }: Task, answer: DiskAnswer): void {
+  if ('error' in answer) reject(unpackError(answer.error));
+  else resolve(answer.value as never);
 }

@@ -1,108 +1,153 @@
 import { performance } from 'node:perf_hooks';
-import { ffi } from '../base/ffi.js';
-import { Doorbell } from './doorbell.js';
+import { type DescriptorWait, Doorbell } from './doorbell.js';
+import { Expectation, yieldProcessor } from './expectation.js';
 
-/** What a thread does with its rings. */
+/** Work that comes to a thread outside its event loop. */
 export interface Work {
   isWaiting(): boolean;
-  /** Handles a bounded batch of packets and returns how many. */
+  /** Handles a bounded batch, and returns how much that was. */
   drain(): number;
+  /** For work that wakes the thread by itself. It is looked for only while it is expected. */
+  readonly wakesThread?: boolean;
 }
 
-/** Waking a thread can take longer than serving a call. So one that expects a packet looks for it this long first. */
-const SPIN_MS = 0.2;
-/** How long it looks before it gives its event loop a turn. */
-const SLICE_MS = 0.1;
-/** It stops spinning after this many packets in a row have come too late, and starts again when one is in time. */
-const MOST_MISSES = 3;
-
-let giveWay: (() => unknown) | undefined;
-
-/** The thread that is awaited may need this very processor. */
-function yieldProcessor(): void {
-  giveWay ??= ffi()?.func('sched_yield', 'int', []) ?? ((): void => undefined);
-  giveWay();
+export interface Source {
+  /** Says that work is likely soon. */
+  expect(): void;
+  /** Says that it has come by another way than `drain`. */
+  arrived(): void;
 }
 
-/** Runs a thread's packet work between turns of its event loop, and sleeps when there is none. */
+/** How long it works and polls before it gives its event loop a turn. */
+const SLICE_MS = Number(process.env.X_SLICE ?? 0.1);
+const LONG_SLICE_MS = Number(process.env.X_LONG ?? 1);
+const SETTLED = Promise.resolve();
+
+/** Runs a thread's work between turns of its event loop, and sleeps when there is none. */
 export class PollLoop {
+  /** Whoever leaves work for this thread rings the doorbell in this memory. */
+  readonly bellMemory: SharedArrayBuffer;
   readonly #bell: Doorbell;
-  readonly #work: Work;
-  #scheduled = false;
-  #listening = false;
-  #stopped = false;
-  /** Since when a packet has been expected, or 0. */
-  #expectedAt = 0;
-  #misses = MOST_MISSES;
+  readonly #sources: { readonly work: Work; readonly expectation: Expectation }[] = [];
+  #mayPark = false;
+  #descriptors: (DescriptorWait & Work) | undefined;
+  #isAwake = false;
+  #isListening = false;
+  #isStopped = false;
+  #sliceEnd = 0;
 
-  constructor(bellMemory: SharedArrayBuffer, work: Work) {
+  constructor(bellMemory: SharedArrayBuffer) {
+    this.bellMemory = bellMemory;
     this.#bell = new Doorbell(bellMemory);
-    this.#work = work;
-    this.#schedule();
+    this.#wake();
   }
 
-  /** Whether it has asked for another turn, and not had it. */
-  get isDueNextTurn(): boolean {
-    return this.#scheduled;
+  /** Whether it is at work, or has asked for another turn. */
+  get isAwake(): boolean {
+    return this.#isAwake;
+  }
+
+  add(work: Work): Source {
+    const expectation = new Expectation();
+    this.#sources.push({ work, expectation });
+    return {
+      expect: () => {
+        expectation.begin();
+        if (expectation.pollUntil > 0) this.#wake();
+      },
+      arrived: () => expectation.end(),
+    };
+  }
+
+  /** For a thread whose event loop can wait a millisecond or two. While it is busy, it then waits outside that loop. */
+  allowParking(descriptors?: DescriptorWait & Work): void {
+    this.#mayPark = !process.env.X_NOPARK;
+    this.#descriptors = descriptors;
+  }
+
+  /** For work that only the event loop can do. */
+  endSlice(): void {
+    this.#sliceEnd = 0;
   }
 
   stop(): void {
-    this.#stopped = true;
+    this.#isStopped = true;
     this.#bell.ring();
   }
 
-  /** Says that a packet is likely soon. */
-  expect(): void {
-    this.#expectedAt ||= performance.now();
-    if (this.#misses < MOST_MISSES) this.#schedule();
-  }
-
-  #schedule(): void {
-    if (this.#scheduled) return;
-    this.#scheduled = true;
+  #wake(): void {
+    if (this.#isAwake) return;
+    this.#isAwake = true;
     this.#bell.disarm();
-    setImmediate(this.#onTurn);
+    setImmediate(this.#beginSlice);
   }
-
-  readonly #onTurn = (): void => {
-    this.#scheduled = false;
-    this.#run();
-  };
 
   readonly #onBell = (): void => {
-    this.#listening = false;
-    this.#run();
+    this.#isListening = false;
+    if (this.#isAwake) return;
+    this.#isAwake = true;
+    this.#beginSlice();
   };
 
-  #run(): void {
-    if (this.#stopped) return;
-    const isStillSpinning = this.#expectedAt > 0 && this.#misses < MOST_MISSES && this.#spin();
-    if (this.#expectedAt > 0 && this.#work.isWaiting()) {
-      this.#misses = performance.now() - this.#expectedAt < SPIN_MS ? 0 : this.#misses + 1;
-      this.#expectedAt = 0;
+  readonly #beginSlice = (): void => {
+    this.#sliceEnd = performance.now() + (this.#mayPark ? LONG_SLICE_MS : SLICE_MS);
+    this.#step();
+  };
+
+  readonly #step = (): void => {
+    if (this.#isStopped) return;
+    const outcome = this.#findWork();
+    if (outcome === 'worked') void SETTLED.then(this.#stepAfterPromises);
+    else if (outcome === 'idle') this.#sleep();
+    else setImmediate(this.#beginSlice);
+  };
+
+  #findWork(): 'worked' | 'idle' | 'out of time' {
+    for (let now = performance.now(); now < this.#sliceEnd; now = performance.now()) {
+      if (this.#drain(now) > 0) return 'worked';
+      if (this.#sliceEnd === 0) break;
+      if (this.#sources.some(({ expectation }) => expectation.pollUntil > now)) yieldProcessor(now);
+      else if (!this.#mayPark || !this.#sources.some(({ expectation }) => expectation.isRecent(now))) return 'idle';
+      // What has just come goes before the event loop's turn.
+      else if (this.#park() + this.#drain(performance.now()) > 0) return 'worked';
     }
-    const count = this.#work.drain();
-    if (count === 0 && isStillSpinning) this.#schedule();
-    if (!this.#scheduled) this.#sleep();
+    return 'out of time';
   }
 
-  /** Looks for one slice. Returns whether there is time for another. */
-  #spin(): boolean {
-    const deadline = this.#expectedAt + SPIN_MS;
-    const until = Math.min(deadline, performance.now() + SLICE_MS);
-    while (!this.#work.isWaiting() && performance.now() < until) yieldProcessor();
-    return until < deadline;
+  /** Returns how much work the descriptors brought. */
+  #park(): number {
+    const descriptors = this.#descriptors;
+    if (!descriptors) this.#bell.park(LONG_SLICE_MS, this.#hasWork);
+    else if (this.#bell.parkAmong(descriptors, LONG_SLICE_MS, this.#hasWork)) return descriptors.drain();
+    return 0;
   }
+
+  /** A tick that a promise asks for comes when no other promise has anything left to run. */
+  readonly #stepAfterPromises = (): void => process.nextTick(this.#step);
+
+  #drain(now: number): number {
+    let count = 0;
+    for (const { work, expectation } of this.#sources) {
+      if (work.wakesThread && expectation.pollUntil <= now) continue;
+      if (work.isWaiting()) expectation.end();
+      else if (work.wakesThread) continue;
+      count += work.drain();
+    }
+    return count;
+  }
+
+  readonly #hasWork = (): boolean => this.#sources.some(({ work }) => !work.wakesThread && work.isWaiting());
 
   #sleep(): void {
+    this.#isAwake = false;
     this.#bell.arm();
-    if (this.#work.isWaiting()) {
-      this.#schedule();
-    } else if (!this.#listening) {
+    if (this.#hasWork()) {
+      this.#wake();
+    } else if (!this.#isListening) {
       const ring = this.#bell.next();
-      this.#listening = ring !== undefined;
+      this.#isListening = ring !== undefined;
       if (ring) ring.then(this.#onBell);
-      else this.#schedule();
+      else this.#wake();
     }
   }
 }

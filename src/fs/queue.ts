@@ -1,6 +1,8 @@
 /** The work that waits for one disk, server or object. One that stops answering fills only its own queue. */
+import { performance } from 'node:perf_hooks';
 import type { Log } from '../base/log.js';
 import type { Queue } from './context.js';
+import type { Eventually } from './eventually.js';
 import { FileSystemError } from './file-system.js';
 
 /** A client's calls to every export share one connection, which is not read while they hold 8 MiB. */
@@ -22,7 +24,7 @@ export function slotBytes(payload = 0): number {
 export interface Job<Item, Result> {
   readonly item: Item;
   /** Gives a result for each item. Jobs that wait with the same first key and the same function are done together. */
-  readonly perform: (items: Item[]) => Promise<Result[]>;
+  readonly perform: (items: Item[]) => Promise<Eventually<Result>[]>;
   /** Jobs that share a key run one at a time, in order. */
   readonly keys?: readonly unknown[];
   /** The memory that the job holds: in the packet of its call, and for its reply. */

@@ -61,7 +61,7 @@ export class IpTcp {
   readonly #connections: Connections;
   readonly #observers: Observers;
   readonly #ports = new Map<number, ListeningPort>();
-  readonly poller = Poller.open(() => this.#router.pollLoop.isDueNextTurn);
+  #poller: { opened: Poller | undefined } | undefined;
   readonly #rpcService: PortService;
   #ethernet: EthernetInterface | undefined;
   #conditions = PERFECT_NETWORK;
@@ -83,6 +83,18 @@ export class IpTcp {
     thread.switchboard.onHangUp((peer) => {
       for (const endpoint of router.endpoints) if (endpoint.caller === peer) endpoint.close();
     });
+  }
+
+  /** Only a node that listens needs it, so a shell command never loads koffi for it. */
+  get poller(): Poller | undefined {
+    if (this.#poller) return this.#poller.opened;
+    const { pollLoop } = this.#router;
+    const opened = Poller.open(pollLoop);
+    this.#poller = { opened };
+    if (!opened) return undefined;
+    this.#router.sockets = pollLoop.add(opened);
+    pollLoop.allowParking(opened);
+    return opened;
   }
 
   /** Takes RPC calls at a port, or at any port for 0, and returns its number. */
@@ -199,7 +211,7 @@ export class IpTcp {
       counters: this.#router.counters,
       connections: this.#connections.count,
       clients: this.#router.clients,
-      busy: performance.eventLoopUtilization().active - (this.poller?.asleep ?? 0),
+      busy: performance.eventLoopUtilization().active - (this.#poller?.opened?.asleep ?? 0),
       ethernet: this.#ethernet?.statistics,
     };
   }
@@ -237,11 +249,16 @@ export class IpTcp {
   }
 }
 
-export function startIpTcp(thread: Thread): { router: Router; poller: Poller | undefined } {
+export function startIpTcp(thread: Thread): { router: Router; readonly poller: Poller | undefined } {
   // A restarted thread must not take a late reply for one of its own connections.
   const router = new Router(thread.bus, thread.log, Math.floor(Math.random() * 2 ** 29));
   offerKeptSockets(thread.switchboard);
   const system = new IpTcp(thread, router);
   thread.switchboard.offer(system);
-  return { router, poller: system.poller };
+  return {
+    router,
+    get poller() {
+      return system.poller;
+    },
+  };
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../base/log.js';
 import { Lane, openPool, type RpcThreadId } from '../bus/bus.js';
 import type { Link, Switchboard } from '../bus/links.js';
-import { PollLoop } from '../bus/poll-loop.js';
+import { PollLoop, type Source } from '../bus/poll-loop.js';
 import type { Thread } from '../bus/thread.js';
 import type { CallerApi, IpTcp } from '../ip/system.js';
 import type { Settings } from '../namespace/settings.js';
@@ -54,6 +54,7 @@ const FINISH_MS = 6000;
 export class PacketPort {
   readonly log: Log;
   readonly programs = new Programs();
+  readonly pollLoop: PollLoop;
   readonly #hosts = new AdmittedHosts();
   readonly #id: RpcThreadId;
   readonly #switchboard: Switchboard;
@@ -61,7 +62,7 @@ export class PacketPort {
   readonly #lane: Lane;
   readonly #dispatcher: Dispatcher;
   readonly #agents: Agents;
-  readonly #pollLoop: PollLoop;
+  readonly #packets: Source;
   readonly #settingsListeners: ((settings: Settings) => void)[] = [];
 
   constructor({ id, bus, switchboard, log }: Thread, settings: Settings) {
@@ -78,16 +79,16 @@ export class PacketPort {
       hosts: this.#hosts,
       log,
       isConnected: network.isConnected,
+      // A client that has just been answered will soon call again.
+      onIdle: () => this.#packets.expect(),
       // A library user's handler cannot be expected to know how long a view lasts.
       copiesArguments: id === 'host',
     });
     const wire = new Wire(this.#id, this.#pool, this.#lane, network);
     const names = switchboard.link<{ credential(hostName: string): UnixCredential }>('rpc');
     this.#agents = new Agents(wire, settings, names.credential);
-    this.#pollLoop = new PollLoop(bus.doorbells[id], {
-      isWaiting: () => !this.#lane.isEmpty,
-      drain: () => this.#drain(),
-    });
+    this.pollLoop = new PollLoop(bus.doorbells[id]);
+    this.#packets = this.pollLoop.add({ isWaiting: () => !this.#lane.isEmpty, drain: () => this.#drain() });
 
     // A reply may be in the ring, ahead of the news that its connection has closed.
     const caller: CallerApi = {
@@ -188,7 +189,7 @@ export class PacketPort {
 
   close(): void {
     this.#agents.close();
-    this.#pollLoop.stop();
+    this.pollLoop.stop();
     this.#dispatcher.close();
   }
 
@@ -200,16 +201,12 @@ export class PacketPort {
   #drain(): number {
     const pool = this.#pool;
     let count = this.#dispatcher.resume();
-    let calls = 0;
     for (; count < BATCH; count++) {
       const slot = this.#lane.receive();
       if (slot === NO_SLOT) break;
       const isCall = pool.view.getInt32(pool.get(slot, START) + 4) === CALL;
-      if (isCall) calls++;
       (isCall ? this.#dispatcher : this.#agents.wire).receive(slot);
     }
-    // A client that has just been answered will soon call again.
-    if (calls > 0 && this.#dispatcher.isIdle) this.#pollLoop.expect();
     return count;
   }
 }

@@ -6,7 +6,7 @@ import { PacketPort, type PacketPortStatistics } from './packet-port.js';
 /** What a system is given when it is loaded. */
 export type SystemContext = Pick<
   PacketPort,
-  'log' | 'settings' | 'onSettings' | 'link' | 'serve' | 'admitOnly' | 'agent' | 'portOf' | 'reserve'
+  'log' | 'settings' | 'onSettings' | 'link' | 'serve' | 'admitOnly' | 'agent' | 'portOf' | 'reserve' | 'pollLoop'
 > & {
   /** Where the node keeps what must outlast it. The folder may not exist yet. */
   readonly stateDirectory: string;

@@ -1,14 +1,13 @@
 /** Reading, writing and syncing the host's files. */
 import { errorCode, LispmError, unpackError } from '../../base/errors.js';
 import type { Eventually } from '../eventually.js';
-import type { Written } from '../file-system.js';
+import { FileSystemError, type Written } from '../file-system.js';
 import { withRows } from '../state/inode-table.js';
 import { NOT_CACHED } from './file-ref.js';
 import type { Finder } from './finder.js';
 import { generationOf, type HostNode, locationOf } from './node.js';
 import type { OpenFile, OpenFiles } from './open-files.js';
 import type { Shared } from './shared.js';
-import type { FileStatus } from './status.js';
 import type { Write } from './tasks/contents.js';
 import type { Tree } from './tree.js';
 
@@ -17,11 +16,7 @@ interface QueuedWrite {
   readonly write: Write;
 }
 
-interface Outcome {
-  readonly before: FileStatus;
-  readonly after: FileStatus;
-  readonly error: Error | undefined;
-}
+const GONE = new FileSystemError('ESTALE');
 
 export class Contents {
   readonly #shared: Shared;
@@ -79,42 +74,43 @@ export class Contents {
    * A write can always wait, on a frozen file system for one. Those that queue for a file go as one task, and stable
    * ones share its fsync, which takes its turn among the file's other syncs.
    */
-  async write(found: HostNode, write: Write, isStable: boolean): Promise<Written> {
-    const { disks, records } = this.#shared;
-    const verifier = disks.verifier.value;
+  write(found: HostNode, write: Write, isStable: boolean): Eventually<Written> {
     const { queue } = this.#tree.diskOf(found);
     const perform = isStable ? this.#writeStably : this.#writeUnstably;
-    const { before, after, error } = await this.#finder.following([found], (node) => {
+    return this.#finder.following([found], (node) => {
       const keys = isStable ? [node.known, node.id] : [node.known];
       return queue.submit({ item: { node, write }, perform, keys, bytes: write.data.length });
     });
-    if (error) throw error;
-    if (isStable && !records.table.isSynced) await records.table.sync();
-    return withRows(() => ({ before, after: records.show(after, generationOf(found)), isStable, verifier }));
   }
 
-  readonly #writeStably = (items: QueuedWrite[]): Promise<Outcome[]> => this.#writeTogether(items, true);
-  readonly #writeUnstably = (items: QueuedWrite[]): Promise<Outcome[]> => this.#writeTogether(items, false);
+  readonly #writeStably = (items: QueuedWrite[]): Promise<Eventually<Written>[]> => this.#writeTogether(items, true);
+  readonly #writeUnstably = (items: QueuedWrite[]): Promise<Eventually<Written>[]> => this.#writeTogether(items, false);
 
-  async #writeTogether(items: QueuedWrite[], stable: boolean): Promise<Outcome[]> {
+  async #writeTogether(items: QueuedWrite[], isStable: boolean): Promise<Eventually<Written>[]> {
     const { node } = items.at(-1) as QueuedWrite;
     const { files } = this.#tree.diskOf(node);
+    const { disks, records, run } = this.#shared;
+    const verifier = disks.verifier.value;
     // The inode may have passed to another file while they waited.
     const writes = items.filter((item) => item.node.id.generation === node.id.generation).map(({ write }) => write);
     const cached = files.writers.for(node);
     if (!cached) files.demandRoom();
-    const { statuses, errors, syncFailure } = await files.lend(cached, async (given) => {
-      const wrote = await this.#shared.run('writeFile', { file: locationOf(node), fd: given, writes, stable });
+    const wrote = await files.lend(cached, async (given) => {
+      const wrote = await run('writeFile', { file: locationOf(node), fd: given, writes, stable: isStable });
       const writer = cached ?? files.add(files.writers, node, wrote.fd);
-      writer.isDirty = !stable;
+      writer.isDirty = !isStable;
       return wrote;
     });
-    if (syncFailure) throw files.syncFailed(node, syncFailure);
+    if (wrote.syncFailure) throw files.syncFailed(node, wrote.syncFailure);
+    if (isStable && !records.table.isSynced) await records.table.sync();
+    const showing = withRows(() => records.show(wrote.after, generationOf(node)));
+    const after = showing instanceof Promise ? await showing : showing;
     return items.map(({ write }) => {
       const index = writes.indexOf(write);
-      const failure = errors[index];
-      const error = index < 0 ? new LispmError('ESTALE', 'The file has gone.') : failure && unpackError(failure);
-      return { before: statuses[index] as FileStatus, after: statuses[index + 1] as FileStatus, error };
+      const failure = wrote.errors[index];
+      if (index < 0 || failure) return Promise.reject(failure ? unpackError(failure) : GONE);
+      // To a client that follows the attributes from reply to reply, the first write made the whole change.
+      return { before: index === 0 ? wrote.before : after, after, isStable, verifier };
     });
   }
 

@@ -102,7 +102,13 @@ export class HostFileSystem implements FileSystem<HostNode> {
     return this.#inquire(file, (location) => this.#shared.run('spaceOf', location));
   }
 
-  write(file: HostNode, offset: number, data: Uint8Array, stable: boolean, { uid, gid }: Identity): Promise<Written> {
+  write(
+    file: HostNode,
+    offset: number,
+    data: Uint8Array,
+    stable: boolean,
+    { uid, gid }: Identity,
+  ): Eventually<Written> {
     return this.#changing(file, () => this.#contents.write(file, { offset, data, uid, gid }, stable));
   }
 
@@ -111,7 +117,7 @@ export class HostFileSystem implements FileSystem<HostNode> {
     return this.#shared.disks.verifier.value;
   }
 
-  setAttributes(file: HostNode, wanted: NewAttributes, who: Identity): Promise<Change> {
+  setAttributes(file: HostNode, wanted: NewAttributes, who: Identity): Eventually<Change> {
     return this.#changing(file, () => this.#changes.setAttributes(file, wanted, who));
   }
 
@@ -123,7 +129,7 @@ export class HostFileSystem implements FileSystem<HostNode> {
     return this.#changes.remove(link);
   }
 
-  rename(from: Link<HostNode>, to: Destination, who: Identity): Promise<[Change, Change]> {
+  rename(from: Link<HostNode>, to: Destination, who: Identity): Eventually<[Change, Change]> {
     return this.#changing(from.file, () => this.#changes.rename(from, to, who));
   }
 
@@ -171,11 +177,11 @@ export class HostFileSystem implements FileSystem<HostNode> {
     return this.#finder.following([found], (node) => this.#tree.diskOf(node).queue.run(() => task(locationOf(node))));
   }
 
-  #changing<T>(file: HostNode, change: () => Promise<T>): Promise<T> {
+  #changing<T>(file: HostNode, change: () => Eventually<T>): Eventually<T> {
     return mayBeReborn(file) ? this.#throughRebirth(file, change) : change();
   }
 
-  async #throughRebirth<T>(file: HostNode, change: () => Promise<T>): Promise<T> {
+  async #throughRebirth<T>(file: HostNode, change: () => Eventually<T>): Promise<T> {
     const done = this.#tree.generations.expectRebirth(file);
     try {
       return await change();

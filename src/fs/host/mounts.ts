@@ -1,6 +1,8 @@
 /** The kernel's table of mounts. It tells which file system a path leads into without a look that could hang. */
+
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
+import { performance } from 'node:perf_hooks';
 import { bytesToText, hostPath } from '../../base/bytes.js';
 import { childPath } from './file-ref.js';
 import { type Kind, kindNamed } from './kinds.js';

@@ -2,9 +2,11 @@
  * A table on disk, keyed by an inode number and a tag. It is a folder of shards that are read on demand, so neither
  * memory nor start-up time grows with it. The calling thread never waits for the disk.
  */
+
 import { existsSync } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { performance } from 'node:perf_hooks';
 import { LRUCache } from 'lru-cache';
 import { errorCode, systemErrorWords } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';

@@ -2,7 +2,7 @@
 import { formatAddress } from '../../base/address.js';
 import type { Log } from '../../base/log.js';
 import { type BusMemory, Lane, openPool, RPC_THREADS, type RpcThreadId } from '../../bus/bus.js';
-import { PollLoop } from '../../bus/poll-loop.js';
+import { PollLoop, type Source } from '../../bus/poll-loop.js';
 import { copyBytes } from '../../xdr/cursor.js';
 import {
   END,
@@ -60,9 +60,12 @@ export class Router {
   takesCalls = true;
   /** Called after each batch of sends, when slots may have come free. */
   onSent: () => void = () => undefined;
+  /** The host's sockets, where they can be polled. */
+  sockets: Source | undefined;
   readonly #lanes: Record<RpcThreadId, Lane>;
   readonly #allLanes: Lane[];
   readonly pollLoop: PollLoop;
+  readonly #replies: Source;
   readonly #endpoints = new Map<number, Endpoint>();
   readonly #clients = new Map<number, { calls: number }>();
   readonly #unflushed: Flushable[] = [];
@@ -80,7 +83,8 @@ export class Router {
     const lanes = RPC_THREADS.map((id) => [id, new Lane(bus, this.pool, id, 'network')] as const);
     this.#lanes = Object.fromEntries(lanes) as Record<RpcThreadId, Lane>;
     this.#allLanes = lanes.map(([, lane]) => lane);
-    this.pollLoop = new PollLoop(bus.doorbells['ip-tcp'], {
+    this.pollLoop = new PollLoop(bus.doorbells['ip-tcp']);
+    this.#replies = this.pollLoop.add({
       isWaiting: () => this.#allLanes.some((lane) => !lane.isEmpty),
       drain: () => this.drain(),
     });
@@ -222,7 +226,8 @@ export class Router {
     } else if (this.takesCalls) {
       this.#countCall(pool.get(slot, PEER));
       (this.#routes.get(pool.view.getInt32(start + PROGRAM_AT)) ?? this.#lanes.rpc).send(slot);
-      this.pollLoop.expect();
+      this.sockets?.arrived();
+      this.#replies.expect();
     } else {
       this.#drop(slot);
     }
@@ -250,6 +255,8 @@ export class Router {
       counters.bytesOut += pool.length(slot);
       if (this.taps.size > 0) for (const tap of this.taps) tap(slot, endpoint, 'out');
       endpoint.transmit(slot);
+      // A client that has just been answered will soon call again.
+      if (!endpoint.caller) this.sockets?.expect();
     } else if (endpoint && pool.get(slot, IS_STREAM)) {
       this.#heldWhileDown?.push(slot);
     } else {

@@ -1,6 +1,8 @@
 /** This machine's own IPv4 addresses, and the networks that they are on. */
+
 import { readFileSync } from 'node:fs';
 import { endianness, networkInterfaces } from 'node:os';
+import { performance } from 'node:perf_hooks';
 import { addressNumber, formatAddress, isLoopback } from '../../base/address.js';
 import { type InterfaceAddress, isOnSubnet, LIMITED_BROADCAST } from '../routing/service-network.js';
 

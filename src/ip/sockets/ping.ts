@@ -1,6 +1,8 @@
 /** Whether a host answers, through the host's sockets. Sending ICMP there needs a privilege, so this uses TCP. */
+
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { errorCode } from '../../base/errors.js';
 import { PORTMAP_PORT } from '../routing/limits.js';
 

@@ -5,13 +5,31 @@
  */
 import { performance } from 'node:perf_hooks';
 import { MessageChannel } from 'node:worker_threads';
-import { type Ffi, type Foreign, ffi } from '../../base/ffi.js';
+import { type Ffi, type Foreign, ffi, O_CLOEXEC } from '../../base/ffi.js';
+import type { DescriptorWait } from '../../bus/doorbell.js';
+import type { PollLoop, Work } from '../../bus/poll-loop.js';
+import { ownedCopy } from './kept-sockets.js';
 
 const POLLIN = 1;
 /** A `struct pollfd` is two words: the descriptor, then the events asked for and, in the high half, those found. */
 const WORDS = 2;
 
-export class Poller {
+const [AF_UNIX, SOCK_DGRAM, SOCK_NONBLOCK] = [1, 2, 0o4000];
+
+function socketPair(c: Ffi): number[] {
+  const pair = new Int32Array(2);
+  const open = c.func('socketpair', 'int', ['int', 'int', 'int', 'void *']);
+  if (open(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK | O_CLOEXEC, 0, pair) < 0) throw c.error('socketpair');
+  try {
+    return [...pair].map((socket) => ownedCopy(c, socket));
+  } finally {
+    for (const socket of pair) c.func('close', 'int', ['int'])(socket);
+  }
+}
+
+export class Poller implements Work, DescriptorWait {
+  readonly wakeSocket: number;
+  readonly wakesThread = true;
   readonly ffi: Ffi;
   /** Milliseconds spent asleep here, which Node.js takes for work. */
   asleep = 0;
@@ -20,31 +38,32 @@ export class Poller {
   readonly #loopTimeout: Foreign;
   readonly #poll: Foreign;
   readonly #watched = new Map<number, () => void>();
-  readonly #isBusy: () => boolean;
+  readonly #pollLoop: PollLoop;
   readonly #reminder = new MessageChannel();
   #descriptors = new Int32Array(0);
   /** A copy, since a turn is still reading its results while a callback runs. */
   #probe = new Int32Array(0);
   #scheduled = false;
 
-  private constructor(c: Ffi, isBusy: () => boolean) {
+  private constructor(c: Ffi, pollLoop: PollLoop) {
     this.ffi = c;
-    this.#isBusy = isBusy;
+    this.#pollLoop = pollLoop;
     this.#reminder.port2.on('message', () => undefined);
     this.#loop = c.eventLoop();
     this.#loopDescriptor = c.func('uv_backend_fd', 'int', ['void *'])(this.#loop);
     this.#loopTimeout = c.func('uv_backend_timeout', 'int', ['void *']);
     this.#poll = c.func('poll', 'int', ['void *', 'long', 'int']);
+    const [sender, receiver] = socketPair(c) as [number, number];
+    const recv = c.func('recv', 'int', ['int', 'void *', 'long', 'int']);
+    this.wakeSocket = sender;
+    this.watch(receiver, () => recv(receiver, null, 0, 0));
   }
 
-  /**
-   * Undefined where the C library, or libuv, is out of reach. `isBusy` says whether the thread has work
-   * waiting.
-   */
-  static open(isBusy: () => boolean): Poller | undefined {
+  /** Undefined where the C library, or libuv, is out of reach. */
+  static open(pollLoop: PollLoop): Poller | undefined {
     try {
       const c = ffi();
-      return c && new Poller(c, isBusy);
+      return c && new Poller(c, pollLoop);
     } catch {
       return undefined;
     }
@@ -61,9 +80,33 @@ export class Poller {
     this.#changed();
   }
 
+  isWaiting(): boolean {
+    return this.#poll(this.#descriptors, this.#descriptors.length / WORDS, 0) > 0;
+  }
+
+  wait(milliseconds: number): boolean {
+    const before = performance.now();
+    const ready = this.#poll(this.#descriptors, this.#descriptors.length / WORDS, milliseconds);
+    this.asleep += performance.now() - before;
+    return ready > 0;
+  }
+
+  /** Reads the descriptors that the last poll found ready. Node.js's own sockets are left to the event loop. */
+  drain(): number {
+    const descriptors = this.#descriptors;
+    if ((descriptors[1] as number) >> 16) this.#pollLoop.endSlice();
+    let count = 0;
+    for (let at = WORDS; at < descriptors.length; at += WORDS) {
+      if ((descriptors[at + 1] as number) >> 16 === 0) continue;
+      this.#watched.get(descriptors[at] as number)?.();
+      count++;
+    }
+    return count;
+  }
+
   /** From within `fd`'s own callback: waits, and says whether only it can be read, or the thread has other work. */
   readiness(fd: number, timeoutMs: number): 'none' | 'alone' | 'others' {
-    if (this.#isBusy()) return 'others';
+    if (this.#pollLoop.isAwake) return 'others';
     const descriptors = this.#probe;
     const ready = this.#poll(descriptors, descriptors.length / WORDS, timeoutMs);
     if (ready === 0) return 'none';
@@ -84,23 +127,16 @@ export class Poller {
    * to that, but makes the loop's time-out read 0. So before a sleep, a message to ourselves does it instead.
    */
   #schedule(): void {
-    if (this.#scheduled || this.#watched.size === 0) return;
+    if (this.#scheduled) return;
     this.#scheduled = true;
     const turn = setImmediate(this.#turn);
-    if (this.#isBusy()) return;
+    if (this.#pollLoop.isAwake) return;
     turn.unref();
     this.#reminder.port1.postMessage(0);
   }
 
   readonly #turn = (): void => {
-    const descriptors = this.#descriptors;
-    const timeout = this.#loopTimeout(this.#loop);
-    const before = performance.now();
-    const ready = this.#poll(descriptors, descriptors.length / WORDS, timeout);
-    this.asleep += performance.now() - before;
-    for (let at = WORDS; ready > 0 && at < descriptors.length; at += WORDS) {
-      if ((descriptors[at + 1] as number) >> 16) this.#watched.get(descriptors[at] as number)?.();
-    }
+    if (this.wait(this.#loopTimeout(this.#loop))) this.drain();
     this.#scheduled = false;
     this.#schedule();
   };

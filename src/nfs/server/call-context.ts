@@ -86,20 +86,23 @@ export class Runner {
         if (!(thrown instanceof NotYet)) return failed(this.#statusOf(thrown, call), call);
         result = Promise.reject(thrown);
       }
-      const work = persist(result, () => run(args, context), 1);
-      if (claimsOf) this.order.hold(claims ?? claimsOf(args), work);
-      return this.#reply(work, failed, context);
+      const release = claimsOf && this.order.hold(claims ?? claimsOf(args));
+      const fail = (thrown: unknown): F => failed(this.#statusOf(thrown, call), call);
+      const reply = (work: Promise<V>, attempt: number): Promise<V | F> =>
+        work.then(
+          (values) => {
+            release?.();
+            return context.awaited?.then(() => values, fail) ?? values;
+          },
+          (thrown) => {
+            const again = (): Eventually<V> => run(args, context);
+            if (thrown instanceof NotYet && attempt < MAX_ATTEMPTS) return reply(thrown.ready.then(again), attempt + 1);
+            release?.();
+            return fail(thrown instanceof NotYet ? BUSY : thrown);
+          },
+        );
+      return reply(Promise.resolve(result), 1);
     };
-  }
-
-  async #reply<V, F>(work: Promise<V>, failed: Failed<F>, context: CallContext): Promise<V | F> {
-    try {
-      const values = await work;
-      if (context.awaited) await context.awaited;
-      return values;
-    } catch (thrown) {
-      return failed(this.#statusOf(thrown, context.call), context.call);
-    }
   }
 
   #statusOf(thrown: unknown, { address }: Call): Failure {
@@ -111,12 +114,4 @@ export class Runner {
     this.#hooks.log({ level: 'error', event: 'fault', message, fields: { host: address, status } });
     return status;
   }
-}
-
-function persist<V>(result: Eventually<V>, again: () => Eventually<V>, attempt: number): Promise<V> {
-  return Promise.resolve(result).catch((thrown) => {
-    if (!(thrown instanceof NotYet)) throw thrown;
-    if (attempt === MAX_ATTEMPTS) throw BUSY;
-    return persist(thrown.ready.then(again), again, attempt + 1);
-  });
 }

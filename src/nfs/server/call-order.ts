@@ -1,4 +1,5 @@
 /** Calls that conflict on one file run in the order of their arrival. All others run together. */
+import { performance } from 'node:perf_hooks';
 import type { Eventually } from '../../fs/eventually.js';
 import { hashOf } from '../../fs/listing.js';
 import { BUSY, MAX_OVERDUE_BYTES, OVERDUE_MS, slotBytes } from '../../fs/queue.js';
@@ -27,8 +28,28 @@ interface Work {
   readonly done: Promise<unknown>;
 }
 
-interface Entry extends Work {
+/** One claim of a call that is running or waiting. */
+class Entry implements Work {
   readonly claim: Claim;
+  readonly since = performance.now();
+  #done: Promise<void> | undefined;
+  #resolve: (() => void) | undefined;
+
+  constructor(claim: Claim) {
+    this.claim = claim;
+  }
+
+  /** Made only if another call waits for it, which few do. */
+  get done(): Promise<void> {
+    this.#done ??= new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    return this.#done;
+  }
+
+  end(): void {
+    this.#resolve?.();
+  }
 }
 
 function conflict(a: Claim, b: Claim): boolean {
@@ -91,20 +112,21 @@ export class CallOrder {
     });
   }
 
-  /** Later calls that conflict wait until `work` settles. */
-  hold(claims: readonly Claim[], work: Promise<unknown>): void {
-    const release = (): void => {
+  /** Later calls that conflict wait until what this returns is called. */
+  hold(claims: readonly Claim[]): () => void {
+    const entries = claims.map((claim) => new Entry(claim));
+    for (const entry of entries) {
+      const calls = this.#files.get(entry.claim.file);
+      if (calls) calls.add(entry);
+      else this.#files.set(entry.claim.file, new Set<Entry>().add(entry));
+    }
+    return () => {
       for (const entry of entries) {
         const calls = this.#files.get(entry.claim.file);
         calls?.delete(entry);
         if (calls?.size === 0) this.#files.delete(entry.claim.file);
+        entry.end();
       }
     };
-    const done = work.then(release, release);
-    const entries = claims.map((claim) => ({ claim, since: performance.now(), done }));
-    for (const entry of entries) {
-      const { file } = entry.claim;
-      this.#files.set(file, (this.#files.get(file) ?? new Set<Entry>()).add(entry));
-    }
   }
 }

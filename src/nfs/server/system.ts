@@ -32,7 +32,8 @@ export interface NfsServerApi extends LocksApi {
 }
 
 export async function startNfsServer(context: SystemContext): Promise<NfsServerApi> {
-  const pool = new DiskThreads<DiskTasks>(MAX_DISK_THREADS);
+  context.pollLoop.allowParking();
+  const pool = new DiskThreads<DiskTasks>(MAX_DISK_THREADS, context.pollLoop);
   const service = new NfsService({
     stateDirectory: context.stateDirectory,
     log: context.log,

@@ -24,6 +24,8 @@ export interface DispatcherParts {
   readonly hosts: AdmittedHosts;
   readonly log: Log;
   readonly isConnected: ConnectionCheck;
+  /** It has answered a call, and no other is running. */
+  readonly onIdle: () => void;
   /** Whether handlers get copies of opaque arguments, in place of views of the packet. */
   readonly copiesArguments: boolean;
 }
@@ -34,6 +36,7 @@ export class Dispatcher {
   readonly #pool: Pool;
   readonly #programs: Programs;
   readonly #log: Log;
+  readonly #onIdle: () => void;
   readonly #reader: Reader;
   readonly #replier: Replier;
   readonly #retransmissions: Retransmissions;
@@ -46,11 +49,12 @@ export class Dispatcher {
   #running = 0;
   #open = false;
 
-  constructor({ pool, lane, programs, hosts, log, isConnected, copiesArguments }: DispatcherParts) {
+  constructor({ pool, lane, programs, hosts, log, isConnected, onIdle, copiesArguments }: DispatcherParts) {
     this.#retransmissions = new Retransmissions(isConnected);
     this.#pool = pool;
     this.#programs = programs;
     this.#log = log;
+    this.#onIdle = onIdle;
     this.#reader = new Reader(pool.bytes);
     this.#reader.copies = copiesArguments;
     this.#replier = new Replier(pool, lane, hosts, log);
@@ -177,14 +181,20 @@ export class Dispatcher {
       return false;
     }
     procedure.calls++;
-    if (values instanceof Promise) void this.#await(call, values);
+    if (values instanceof Promise) this.#await(call, values);
     else this.#finish(call, values);
     return true;
   }
 
-  async #await(call: ServedCall, promise: Promise<unknown>): Promise<void> {
+  #await(call: ServedCall, promise: Promise<unknown>): void {
     this.#running++;
-    const values = await promise.catch((error) => this.#failed(call, error));
+    promise.then(
+      (values) => this.#settle(call, values),
+      (error) => this.#settle(call, this.#failed(call, error)),
+    );
+  }
+
+  #settle(call: ServedCall, values: unknown): void {
     this.#running--;
     if (call.starved) {
       this.#replier.cancel(call);
@@ -203,7 +213,10 @@ export class Dispatcher {
       return;
     }
     try {
-      if (values === FAILED ? this.#replier.failure(call) : this.#replier.values(call, values)) return;
+      if (values === FAILED ? this.#replier.failure(call) : this.#replier.values(call, values)) {
+        if (this.#running === 0) this.#onIdle();
+        return;
+      }
       this.#unanswered.push([call, values]);
       this.#retry.later();
     } catch (error) {

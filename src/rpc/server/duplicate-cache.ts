@@ -1,4 +1,5 @@
 /** Remembers the latest calls to one procedure that must not run twice, and their replies. */
+import { performance } from 'node:perf_hooks';
 import { crc32 } from 'node:zlib';
 import { copyBytes } from '../../xdr/cursor.js';
 import type { Call } from '../call.js';

@@ -42,10 +42,11 @@ export interface Write extends Ids {
 
 export interface Wrote {
   readonly fd: number;
-  /** Before the first write, and after each. */
-  readonly statuses: FileStatus[];
+  /** Around all the writes. */
+  readonly before: FileStatus;
+  readonly after: FileStatus;
   readonly errors: (PackedError | undefined)[];
-  readonly syncFailure?: PackedError | undefined;
+  readonly syncFailure: PackedError | undefined;
 }
 
 export function writeFile(request: OpenRequest & { writes: readonly Write[]; stable: boolean }): Wrote {
@@ -54,18 +55,18 @@ export function writeFile(request: OpenRequest & { writes: readonly Write[]; sta
   const statusOf = (fd: number): FileStatus =>
     c ? statx(c, fd) : fromStats(fs.fstatSync(fd, { bigint: true }), file.mark.mount);
   return withDescriptor(request, true, (fd) => {
-    const wrote: Wrote = { fd, statuses: [statusOf(fd)], errors: [] };
-    for (const write of writes) {
+    const before = statusOf(fd);
+    const errors = writes.map((write) => {
       try {
         if (!libc()) demandUnreservedSpace(file, write);
         actingAs(write, file.mark, () => writeAll(fd, write));
-        wrote.errors.push(undefined);
+        return undefined;
       } catch (error) {
-        wrote.errors.push(packError(error));
+        return packError(error);
       }
-      wrote.statuses.push(statusOf(fd));
-    }
-    return request.stable ? { ...wrote, syncFailure: syncFile({ file, fd }) } : wrote;
+    });
+    const after = statusOf(fd);
+    return { fd, before, after, errors, syncFailure: request.stable ? syncFile({ file, fd }) : undefined };
   });
 }
 

@@ -1,6 +1,6 @@
 /** What is inside files and symbolic links. */
 import { errorCode } from '../../../base/errors.js';
-import type { Eventually } from '../../../fs/eventually.js';
+import { andThen, type Eventually } from '../../../fs/eventually.js';
 import type { Attributes, FileNode, Space, Written } from '../../../fs/file-system.js';
 import { READ, SETGID, SETUID, WRITE } from '../../../fs/rights.js';
 import { demandData, isRoot, unprivilegedMode } from '../access/permissions.js';
@@ -46,15 +46,19 @@ export function read(file: ResolvedFile, offset: number, count: number): Eventua
   return caller.fs.read(node, offset, wanted, () => caller.context.room(wanted), caller.identity);
 }
 
-export async function write(file: ResolvedFile, offset: number, data: Uint8Array, stable: boolean): Promise<Written> {
-  const { context, fs, identity } = file.caller;
+export function write(file: ResolvedFile, offset: number, data: Uint8Array, stable: boolean): Eventually<Written> {
+  const { fs, identity } = file.caller;
   demandRegular(file.attributes);
   demandData(file, WRITE);
   if (offset + data.length > MAX_FILE_SIZE) throw new Refusal('FBIG');
-  const dropping = data.length > 0 ? dropPrivileges(file) : undefined;
-  const node = (dropping && (await dropping)) ?? file.node;
-  const written = await fs.write(node, offset, data, stable, identity);
-  if (!stable || written.isStable) return written;
+  return andThen(data.length > 0 ? dropPrivileges(file) : undefined, (node = file.node) => {
+    const writing = fs.write(node, offset, data, stable, identity);
+    return stable ? andThen(writing, (written) => madeStable(file, node, written)) : writing;
+  });
+}
+
+function madeStable({ caller: { context, fs, identity } }: ResolvedFile, node: FileNode, written: Written): Written {
+  if (written.isStable) return written;
   context.replyAfter(
     Promise.resolve(fs.commit(node, identity)).then((verifier) => {
       // Another call's sync failed meanwhile, and may have been told of the loss of this data.

@@ -126,11 +126,11 @@ export function nfs3Server({ runner, access, directories, creation, listings }: 
     // Unpacking an archive sets each file's attributes four times over, so these do not each wait for the disk.
     setattr: runner.handler(
       changeFailure,
-      async (args, context) => {
-        const file = await access.openToChange(args.file, context);
-        const change = await setAttributes(file, newAttributes(args.attributes), { guard: args.guard });
-        return { status: 'OK', change: wireChange(file, change) };
-      },
+      ({ file: handle, attributes, guard }, context) =>
+        andThen(access.openToChange(handle, context), async (file) => {
+          const change = await setAttributes(file, newAttributes(attributes), { guard });
+          return { status: 'OK', change: wireChange(file, change) } as const;
+        }),
       claims.setattr,
     ),
 
@@ -177,13 +177,18 @@ export function nfs3Server({ runner, access, directories, creation, listings }: 
 
     write: runner.handler(
       changeFailure,
-      async ({ file: handle, offset, count, stable, data }, context) => {
-        const file = await runner.order.holding(handle, data.length, access.openToChange(handle, context));
-        if (count > data.length) throw new Refusal('INVAL');
-        const written = await contents.write(file, offset, data.subarray(0, count), stable !== 'unstable');
-        const committed = written.isStable ? 'fileSync' : 'unstable';
-        return { status: 'OK', change: wireChange(file, written), count, committed, verifier: written.verifier };
-      },
+      ({ file: handle, offset, count, stable, data }, context) =>
+        andThen(runner.order.holding(handle, data.length, access.openToChange(handle, context)), (file) => {
+          if (count > data.length) throw new Refusal('INVAL');
+          const payload = count < data.length ? data.subarray(0, count) : data;
+          return andThen(contents.write(file, offset, payload, stable !== 'unstable'), (written) => {
+            const [change, committed] = [
+              wireChange(file, written),
+              written.isStable ? 'fileSync' : 'unstable',
+            ] as const;
+            return { status: 'OK', change, count, committed, verifier: written.verifier } as const;
+          });
+        }),
       claims.write,
     ),
 
