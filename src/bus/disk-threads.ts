@@ -21,7 +21,6 @@ const EAGER_IDLE_SWEEPS = 10;
 const EAGER_THREADS = 3;
 const PATIENCE_MS = 2;
 const MAX_STARTING = 4;
-const DS = !process.env.X_NODS;
 const PARK_MS = 50;
 
 export interface MailboxRequest {
@@ -45,7 +44,7 @@ export function serveMailbox(
     Atomics.store(turn, 0, ANSWERED);
     asker.ring();
     nextTask.begin();
-    for (let now = performance.now(); DS && isIdle() && now < nextTask.pollUntil; ) now = yieldProcessor(now);
+    for (let now = performance.now(); isIdle() && now < nextTask.pollUntil; ) now = yieldProcessor(now);
     bell.park(PARK_MS, hasTask);
     while (isIdle()) {
       bell.arm();

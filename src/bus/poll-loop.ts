@@ -19,8 +19,8 @@ export interface Source {
 }
 
 /** How long it works and polls before it gives its event loop a turn. */
-const SLICE_MS = Number(process.env.X_SLICE ?? 0.1);
-const LONG_SLICE_MS = Number(process.env.X_LONG ?? 1);
+const SLICE_MS = 0.1;
+const LONG_SLICE_MS = 1;
 const SETTLED = Promise.resolve();
 
 /** Runs a thread's work between turns of its event loop, and sleeps when there is none. */
@@ -61,7 +61,7 @@ export class PollLoop {
 
   /** For a thread whose event loop can wait a millisecond or two. While it is busy, it then waits outside that loop. */
   allowParking(descriptors?: DescriptorWait & Work): void {
-    this.#mayPark = !process.env.X_NOPARK;
+    this.#mayPark = true;
     this.#descriptors = descriptors;
   }
 
