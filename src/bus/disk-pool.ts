@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url';
 import type { MessagePort } from 'node:worker_threads';
 import type { Piscina } from 'piscina';
 import { type PackedError, unpackError } from '../base/errors.js';
@@ -53,7 +54,7 @@ export class DiskPool<Tasks> {
 async function start({ maxThreads, idleMs }: PoolOptions): Promise<Piscina<DiskRequest, DiskAnswer>> {
   const { Piscina } = await import('piscina');
   return new Piscina({
-    filename: packageFile('dist/workers/disk.cjs').href,
+    filename: fileURLToPath(packageFile('dist/workers/disk.cjs')),
     minThreads: 0,
     maxThreads,
     idleTimeout: idleMs,
