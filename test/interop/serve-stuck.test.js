@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { expect } from 'vitest';
-import { hostForTest, testWith, until } from '../support/lab.js';
+import { bootLinux, hostForTest, testWith, until } from '../support/lab.js';
 
 const KINDS = {
   'a frozen file system': {
@@ -31,3 +33,43 @@ for (const [kind, { needs, make, commands }] of Object.entries(KINDS)) {
     await host.sh(['umount', path]);
   });
 }
+
+testWith(
+  ['host', 'e2fsprogs', 'libnfs-utils'],
+  'SIGTERM ends a server that waits for a frozen file system',
+  async () => {
+    const host = await hostForTest();
+    const exported = host.directory('export');
+    await host.sh(KINDS['a frozen file system'].make(exported));
+    const server = await host.serve([exported, '--no-root-squash']);
+    const pid = (await host.sh('pidof node')).trim();
+    await host.sh(['fsfreeze', '-f', exported]);
+    try {
+      host.start(['nfs-cp', '/etc/hosts', `nfs://127.0.0.1${exported}/hosts`]);
+      await server.waitFor(/has not answered/);
+      await host.sh(['kill', pid]);
+      // The kernel keeps a thread that is inside a frozen file system, so the process stays as a zombie.
+      await until('the end', () => /\) Z /.test(readFileSync(host.outside(`/proc/${pid}/stat`), 'utf8')), 30);
+    } finally {
+      await host.sh(['fsfreeze', '-u', exported]);
+    }
+    expect((await server.ended).output).toContain('The halt was not clean');
+  },
+);
+
+testWith(
+  ['linux'],
+  'a server that is mounted inside its own export hides that mount, and goes on serving',
+  async () => {
+    const host = await hostForTest();
+    const main = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+    const guest = await bootLinux(host);
+    const found = await guest.sh(`mkdir -p /run/export/mnt; echo text > /run/export/file
+      '${process.execPath}' '${main}' serve /run/export --no-root-squash > /run/log 2>&1 &
+      until grep -q mount /run/log; do kill -0 $!; sleep 0.2; done
+      guest-mount 127.0.0.1:/run/export vers=3,nolock /run/export/mnt
+      cd /run/export/mnt; sleep 0.3; cp file copy; timeout -s KILL 30 find . | sort`);
+    expect(found).toBe('.\n./copy\n./file\n');
+  },
+  180_000,
+);

@@ -3,19 +3,23 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { performance } from 'node:perf_hooks';
+import { ANY_ADDRESS } from '../../base/address.js';
 import { bytesToText, hostPath } from '../../base/bytes.js';
+import { localAddresses } from '../../ip/sockets/local-addresses.js';
 import { childPath } from './file-ref.js';
 import { type Kind, kindNamed } from './kinds.js';
 
 const FRESH_MS = 250;
 /** A line of mountinfo, as in proc(5). */
-const LINE = /^\S+ \S+ (\S+) \S+ (\S+) .*? - (\S+)/gm;
+const LINE = /^\S+ \S+ (\S+) \S+ (\S+) .*? - (\S+)(?:.*[ ,]addr=([\d.]+))?/gm;
 
 export interface Mount {
   readonly point: string;
   /** The same for every mount of one file system. */
   readonly device: string;
   readonly kind: Kind;
+  /** The kernel's own files, or NFS 2 or 3 from this machine: a mount of our own export inside it has no end. */
+  readonly isHidden: boolean;
 }
 
 export function isWithin(path: string, ancestor: string): boolean {
@@ -25,6 +29,10 @@ export function isWithin(path: string, ancestor: string): boolean {
 function unescaped(field: string): string {
   const bytes = field.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(Number.parseInt(octal, 8)));
   return bytesToText(Buffer.from(bytes, 'latin1'));
+}
+
+function isThisMachine(address: string): boolean {
+  return address === ANY_ADDRESS || address.startsWith('127.') || localAddresses().includes(address);
 }
 
 /** It is empty where there is no /proc. */
@@ -78,9 +86,11 @@ export class Mounts {
     if (text === this.#text) return;
     this.#text = text;
     this.#byPoint = new Map();
-    for (const [, device = '', field = '', type = ''] of text.matchAll(LINE)) {
+    for (const [, device = '', field = '', type = '', server] of text.matchAll(LINE)) {
       const point = unescaped(field);
-      this.#byPoint.set(point, { point, device, kind: kindNamed(type) });
+      const kind = kindNamed(type);
+      const isOwn = type === 'nfs' && server !== undefined && isThisMachine(server);
+      this.#byPoint.set(point, { point, device, kind, isHidden: isOwn || kind.isKernel === true });
     }
     this.#names = new Set([...this.#byPoint.keys()].map((point) => basename(point)));
   }

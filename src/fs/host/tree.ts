@@ -100,7 +100,7 @@ export class Tree {
   async #childInPool(directory: HostNode, name: string): Promise<HostNode | undefined> {
     const { disks, mounts, run } = this.#shared;
     const mount = mounts.on(directory.path, name);
-    if (mount?.kind.isKernel) return undefined;
+    if (mount?.isHidden) return undefined;
     const { queue } = mount ? disks.holding(mount.point, this.exported.name) : this.diskOf(directory);
     // One thread is enough to wait for a mount point, however many ask.
     const [examined] = await queue.runWith(mount ? { keys: [mount.point] } : {}, () =>

@@ -188,6 +188,7 @@ describeWith(['host', 'acl', 'btrfs-progs', 'e2fsprogs'], 'the NFS Server', () =
         what: { type: 'character', device: { major: 5, minor: 1 }, attributes: settable3({ mode: 0o620 }) },
       });
       const { file: device } = ok(await mknod(nfs, 'console'));
+      const isRecordSynced = site.server.service.state.table('owners').isSynced;
       const programs = [];
       for (const name of ['kept', 'written', 'given']) programs.push(ok(await nfs.create(root, name, { mode: 0o6777 })).file);
       ok(await site.as({ uid: 501 }).write(programs[1], 'x'));
@@ -197,11 +198,12 @@ describeWith(['host', 'acl', 'btrfs-progs', 'e2fsprogs'], 'the NFS Server', () =
       const stranger = await statusOf(mknod(site.as({ uid: 501 }), 'other'));
       await site.restart();
       const modes = await Promise.all([...programs, closed].map(async (file) => (await site.nfs.stat(file)).mode.toString(8)));
-      return { device: await site.nfs.stat(device), modes, stranger, privileged: sh('find export -perm /6000 -o -type c') };`,
+      return { device: await site.nfs.stat(device), isRecordSynced, modes, stranger, privileged: sh('find export -perm /6000 -o -type c') };`,
       { user: ORDINARY_USER },
     );
     expect(result).toMatchObject({
       device: { type: 'character', rdev: { major: 5, minor: 1 }, mode: 0o620, uid: 0 },
+      isRecordSynced: true,
       modes: ['6777', '777', '777', '500'],
       stranger: 'PERM',
       privileged: '',
