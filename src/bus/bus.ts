@@ -40,12 +40,19 @@ export function createBusMemory(): BusMemory {
 }
 
 /** The number by which the pool knows a thread. */
-export function threadNumber(id: ThreadId): number {
+function threadNumber(id: ThreadId): number {
   return THREADS.indexOf(id) + 1;
 }
 
 export function openPool(memory: BusMemory, id: ThreadId): Pool {
   return new Pool(memory.pool, threadNumber(id));
+}
+
+/** Frees the slots of a thread that has died, and returns the TCP endpoints that have lost a packet by it. */
+export function reclaimSlots(memory: BusMemory, pool: Pool, dead: ThreadId): Set<number> {
+  if (dead === 'ip-tcp') for (const id of RPC_THREADS) new Lane(memory, pool, id, 'network').recover();
+  else new Lane(memory, pool, dead, 'thread').recover();
+  return pool.reclaim(threadNumber(dead));
 }
 
 /** One end of the pair of rings between IP-TCP and another thread. */
@@ -68,16 +75,26 @@ export class Lane {
   }
 
   send(slot: number): void {
+    this.#outgoing.offer(slot);
     this.#pool.dispatch(slot);
-    this.#outgoing.push(slot);
+    this.#outgoing.publish();
     this.#farBell.ring();
   }
 
   /** The next slot from the far end, or NO_SLOT. */
   receive(): number {
-    const slot = this.#incoming.shift();
-    if (slot !== NO_SLOT) this.#pool.accept(slot);
+    const slot = this.#incoming.first;
+    if (slot === NO_SLOT) return slot;
+    this.#pool.accept(slot);
+    this.#incoming.dropFirst();
     return slot;
+  }
+
+  /** For an end whose thread has died: finishes a send that it had begun, and undoes a receive. */
+  recover(): void {
+    const [sending, receiving] = [this.#outgoing.offered, this.#incoming.first];
+    if (sending !== NO_SLOT) this.send(sending);
+    if (receiving !== NO_SLOT) this.#pool.dispatch(receiving);
   }
 
   /** Wakes the far end without a packet. */

@@ -11,8 +11,9 @@ export function createRingMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(4 * (ENTRIES + CAPACITY));
 }
 
-/** A queue of slot numbers from one thread to one other. */
+/** A queue of slot numbers from one thread to one other. Each end moves in two steps, and may die between them. */
 export class Ring {
+  /** An entry is a slot's number plus one. The entry at the tail is 0, unless a slot is offered there. */
   readonly #words: Int32Array;
 
   constructor(memory: SharedArrayBuffer) {
@@ -23,17 +24,35 @@ export class Ring {
     return this.#words[HEAD] === Atomics.load(this.#words, TAIL);
   }
 
-  push(slot: number): void {
-    const tail = this.#words[TAIL] as number;
-    this.#words[ENTRIES + tail] = slot;
-    Atomics.store(this.#words, TAIL, (tail + 1) & (CAPACITY - 1));
+  /** The slot that has been offered and not published, or NO_SLOT. */
+  get offered(): number {
+    return this.#slotAt(TAIL);
   }
 
   /** The oldest slot, or NO_SLOT. */
-  shift(): number {
-    if (this.isEmpty) return NO_SLOT;
-    const head = this.#words[HEAD] as number;
-    this.#words[HEAD] = (head + 1) & (CAPACITY - 1);
-    return this.#words[ENTRIES + head] as number;
+  get first(): number {
+    return this.isEmpty ? NO_SLOT : this.#slotAt(HEAD);
+  }
+
+  offer(slot: number): void {
+    this.#words[ENTRIES + (this.#words[TAIL] as number)] = slot + 1;
+  }
+
+  publish(): void {
+    const next = this.#after(TAIL);
+    this.#words[ENTRIES + next] = 0;
+    Atomics.store(this.#words, TAIL, next);
+  }
+
+  dropFirst(): void {
+    this.#words[HEAD] = this.#after(HEAD);
+  }
+
+  #slotAt(position: number): number {
+    return (this.#words[ENTRIES + (this.#words[position] as number)] as number) - 1;
+  }
+
+  #after(position: number): number {
+    return ((this.#words[position] as number) + 1) & (CAPACITY - 1);
   }
 }

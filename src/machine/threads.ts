@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MessageChannel, type Worker } from 'node:worker_threads';
 import { transfer } from 'comlink';
-import { type BusMemory, threadNumber } from '../bus/bus.js';
+import { type BusMemory, reclaimSlots } from '../bus/bus.js';
 import type { Link, Switchboard } from '../bus/links.js';
 import type { ThreadData, WiringApi } from '../bus/thread.js';
 import type { IpTcp } from '../ip/system.js';
@@ -43,7 +43,7 @@ export class Threads {
     worker.once('exit', (status) => {
       // A TCP client sends a lost call again at once if its connection closes, and otherwise waits a minute.
       const network = this.#switchboard.link<IpTcp>('ip-tcp');
-      for (const endpoint of this.#pool.reclaim(threadNumber(id))) network.hangUp(endpoint).catch(() => undefined);
+      for (const endpoint of reclaimSlots(this.#bus, this.#pool, id)) network.hangUp(endpoint).catch(() => undefined);
       if (this.#forget(id, worker)) this.#onDeath(id, cause ?? `it exited with status ${status}`);
     });
     this.#workers.set(id, worker);

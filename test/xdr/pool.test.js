@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { expect, test } from 'vitest';
-import { createBusMemory, Lane, openPool, threadNumber } from '#src/bus/bus.js';
+import { createBusMemory, Lane, openPool, reclaimSlots } from '#src/bus/bus.js';
 import { ENDPOINT, IS_STREAM, MAX_MESSAGE, NO_SLOT } from '#src/xdr/pool.js';
 import { Room } from '#src/xdr/room.js';
 
@@ -38,7 +38,7 @@ test("a dead thread's slots and their charges come back, and packets in rings st
   server.keep(server.allocate(1));
   const sent = server.allocate(1);
   new Lane(bus, server, 'nfs-server', 'thread').send(sent);
-  expect([...network.reclaim(threadNumber('nfs-server'))]).toEqual([77]);
+  expect([...reclaimSlots(bus, network, 'nfs-server')]).toEqual([77]);
   expect([inUse(network), network.balance(5)]).toEqual([[1, 0, 0, 0], 0]);
   expect(new Lane(bus, network, 'nfs-server', 'network').receive()).toBe(sent);
 });
