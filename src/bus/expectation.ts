@@ -10,11 +10,11 @@ const RECENT_MS = 4;
 
 /**
  * A thread that yields to a busy program waits for that one's whole time slice, where a sleeper would be run at once.
- * So after a few slow yields in quick succession, the thread does not poll for a while.
+ * So after several slow yields in quick succession, the thread does not poll for a while.
  */
-const SLOW_YIELD_MS = 1;
-const MOST_SLOW_YIELDS = 3;
-const SUCCESSION_MS = 20;
+const SLOW_YIELD_MS = 2;
+const MOST_SLOW_YIELDS = 8;
+const SUCCESSION_MS = 5;
 const REST_MS = 250;
 
 let giveWay: (() => unknown) | undefined;
