@@ -252,12 +252,12 @@ describe.each(Object.entries(OPTIONS))(
       expect(survey(here)).toMatchObject(TREE);
     });
 
-    test.runIf(onlyLooks)('warns once of an unknown option', async () => {
+    test.each(onlyLooks ? ['colour'] : [])('warns once of the unknown option %s', async (option) => {
       const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => undefined);
       // No server answers `exports` here.
-      for (const _ of [1, 2]) await call({ colour: 1 }).catch((error) => expect(error.code).toBe('ENOTLOADED'));
+      for (const _ of [1, 2]) await call({ [option]: 1 }).catch((error) => expect(error.code).toBe('ENOTLOADED'));
       expect(warn.mock.calls.map(([message]) => message)).toEqual([
-        expect.stringContaining('ignores the option colour:'),
+        expect.stringContaining(`ignores the option ${option}:`),
       ]);
       warn.mockRestore();
     });
