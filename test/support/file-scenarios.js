@@ -158,11 +158,15 @@ export const SCENARIOS = {
 
   async 'Set File Properties sets mode, dates, length and owner'({ run, remote, disk }) {
     plant(disk, { f: '0123456789' });
-    const [uid, gid] = process.getuid() === 0 ? [4321, 8765] : [process.getuid(), process.getgid()];
+    // A server that is not root records a setgid bit, and keeps it off the disk.
+    const [uid, gid, mode] =
+      process.getuid() === 0 ? [4321, 8765, 0o2750] : [process.getuid(), process.getgid(), 0o750];
     const dates = ':Modified 1990-06-01T13:00Z :Accessed 2001-02-03T04:05:06Z';
-    await run(`Set File Properties ${remote}/f :Mode 2750 :Length 4 :Owner ${uid} :Group ${gid} ${dates}`);
+    await run(
+      `Set File Properties ${remote}/f :Mode ${mode.toString(8)} :Length 4 :Owner ${uid} :Group ${gid} ${dates}`,
+    );
     const stats = fs.statSync(`${disk}/f`);
-    assert.deepEqual([modeOf(`${disk}/f`), stats.size, stats.uid, stats.gid], [0o2750, 4, uid, gid]);
+    assert.deepEqual([modeOf(`${disk}/f`), stats.size, stats.uid, stats.gid], [mode, 4, uid, gid]);
     assert.deepEqual([stats.mtimeMs, stats.atimeMs], [Date.UTC(1990, 5, 1, 13), Date.UTC(2001, 1, 3, 4, 5, 6)]);
   },
 

@@ -60,8 +60,9 @@ test("the caller's ids reach the far server, after squashing", async () => {
   const gateway = await startGateway(asHome({ squash: 'root', anonUid: 77, anonGid: 88 }));
   const seen = [];
   between.tricks.read = (_, passOn, { credential: { uid, gid, gids } }) => seen.push([uid, gid, gids]) && passOn();
+  const stranger = process.getuid() + 4321;
   for (const ids of [
-    { uid: 4321, gid: 8765, gids: [5, 6] },
+    { uid: stranger, gid: 8765, gids: [5, 6] },
     { uid: 0, gid: 0, gids: [] },
   ]) {
     const { call, root, lookup } = await mount(gateway, '/home', { ...ME, ...ids });
@@ -71,7 +72,7 @@ test("the caller's ids reach the far server, after squashing", async () => {
     expect((await call('mkdir', { where, attributes })).status).toBe('ACCES');
   }
   expect(seen).toEqual([
-    [4321, 8765, [5, 6]],
+    [stranger, 8765, [5, 6]],
     [77, 88, []],
   ]);
 });

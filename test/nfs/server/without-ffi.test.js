@@ -1,11 +1,11 @@
 import * as fs from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { workingOpeners } from '#src/fs/host/file-ref.js';
-import { ok, serve, settable3 } from './support.js';
+import { isRoot, ok, serve, settable3 } from './support.js';
 
 vi.stubEnv('LISPM_NO_FFI', '1');
 
-test('without koffi all works but MKNOD, and times keep their microseconds', async () => {
+test("without koffi all works but root's MKNOD, and times keep their microseconds", async () => {
   expect(workingOpeners()).not.toContain('kernel');
   const { nfs, root, path } = await serve();
   const { file } = ok(await nfs.create(root, 'f', { mode: 0o444 }));
@@ -17,5 +17,7 @@ test('without koffi all works but MKNOD, and times keep their microseconds', asy
   }
   expect(fs.readFileSync(path('f'), 'utf8')).toBe('text');
   const what = { type: 'fifo', attributes: settable3() };
-  expect((await nfs.v3.mknod({ where: { directory: root, name: 'p' }, what })).status).toBe('NOTSUPP');
+  const { status } = await nfs.v3.mknod({ where: { directory: root, name: 'p' }, what });
+  // An ordinary user's server records a special file that it cannot make.
+  expect(status).toBe(isRoot ? 'NOTSUPP' : 'OK');
 });
