@@ -4,7 +4,7 @@ const AWAKE = 0;
 /** In its event loop, or in `Atomics.wait`. */
 const ASLEEP = 1;
 const PARKED = 2;
-/** Parked in poll(2). The next word is the socket that wakes it. */
+/** Parked among descriptors. The next word is the socket that wakes it. */
 const POLLING = 3;
 
 /** For a thread that waits for descriptors too. */

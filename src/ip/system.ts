@@ -1,4 +1,5 @@
 /** The IP-TCP system: the control API of the thread that owns every socket. */
+import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ANY_ADDRESS } from '../base/address.js';
@@ -21,6 +22,7 @@ import { offerKeptSockets } from './sockets/kept-sockets.js';
 import { ListeningPort, type PortService } from './sockets/listening-port.js';
 import { localAddresses } from './sockets/local-addresses.js';
 import { pingByTcp } from './sockets/ping.js';
+import { PolledStream } from './sockets/polled-tcp.js';
 import { Poller } from './sockets/poller.js';
 import { SocketStream } from './sockets/tcp.js';
 import { UdpEndpoint } from './sockets/udp.js';
@@ -78,7 +80,7 @@ export class IpTcp {
         this.poller && new BatchedUdpEndpoint(router, this.poller, socketAddress(address, port)),
       // One that was reset before it was accepted can still be read, but no longer says whose it is.
       connection: (socket) =>
-        void (socket.remoteAddress ? this.#connections.add(new SocketStream(socket)) : socket.destroy()),
+        void (socket.remoteAddress ? this.#connections.add(this.#accepted(socket)) : socket.destroy()),
     };
     thread.switchboard.onHangUp((peer) => {
       for (const endpoint of router.endpoints) if (endpoint.caller === peer) endpoint.close();
@@ -232,6 +234,11 @@ export class IpTcp {
     await this.#ethernet?.close();
     this.#observers.capture(undefined);
     await this.#observers.traced();
+  }
+
+  #accepted(socket: Socket): SocketStream {
+    const { poller } = this;
+    return poller ? new PolledStream(socket, poller) : new SocketStream(socket);
   }
 
   async #dialTcp(address: string, port: number, from: string | undefined, dialler: Dialler): Promise<TcpEndpoint> {

@@ -30,56 +30,60 @@ export class SocketStream implements ByteStream {
   readonly local: SocketAddress;
   readonly peer: SocketAddress;
   readonly isOnCable = false;
-  #socket: Socket;
+  protected socket: Socket;
 
   /** `connected` must be paused. */
   constructor(connected: Socket) {
     this.local = socketAddress(connected.localAddress, connected.localPort);
     this.peer = socketAddress(connected.remoteAddress, connected.remotePort);
-    this.#socket = connected;
+    this.socket = connected;
   }
 
   /** Node.js tells of a write only when all of it has gone, which on a slow link takes long. Its handle knows more. */
   get bytesMoved(): number {
-    const handle = (this.#socket as { _handle?: { bytesWritten?: number; writeQueueSize?: number } | null })._handle;
-    return this.#socket.bytesRead + (handle?.bytesWritten ?? 0) - (handle?.writeQueueSize ?? 0);
+    const handle = (this.socket as { _handle?: { bytesWritten?: number; writeQueueSize?: number } | null })._handle;
+    return this.socket.bytesRead + (handle?.bytesWritten ?? 0) - (handle?.writeQueueSize ?? 0);
   }
 
   start(reader: StreamReader): void {
     let fault = 'EOF';
-    this.#socket = readingInto(
-      this.#socket,
+    this.startReading(reader);
+    this.socket.setNoDelay(true).setKeepAlive(true, 60_000);
+    this.socket.on('error', (error) => {
+      fault = errorCode(error) ?? 'EIO';
+    });
+    this.socket.on('close', () => reader.closed(fault));
+  }
+
+  protected startReading(reader: StreamReader): void {
+    this.socket = readingInto(
+      this.socket,
       () => reader.nextBuffer(),
       (bytes, length) => reader.receive(bytes, length),
     );
-    this.#socket.setNoDelay(true).setKeepAlive(true, 60_000).resume();
-    this.#socket.on('error', (error) => {
-      fault = errorCode(error) ?? 'EIO';
-    });
-    this.#socket.on('end', () => reader.ended());
-    this.#socket.on('close', () => reader.closed(fault));
+    this.socket.on('end', () => reader.ended()).resume();
   }
 
   write(bytes: Buffer, done: () => void): void {
-    if (!this.#socket.writableCorked) this.#socket.cork();
-    this.#socket.write(bytes, done);
+    if (!this.socket.writableCorked) this.socket.cork();
+    this.socket.write(bytes, done);
   }
 
   flush(): void {
-    this.#socket.uncork();
+    this.socket.uncork();
   }
 
   pause(): void {
-    this.#socket.pause();
+    this.socket.pause();
   }
 
   resume(): void {
-    this.#socket.resume();
+    this.socket.resume();
   }
 
   /** The system still sends what it has taken. */
   close(): void {
-    this.#socket.destroy();
+    this.socket.destroy();
   }
 
   abort(): void {
