@@ -1,6 +1,7 @@
 import { packError } from '../src/base/errors.js';
 import type { DiskAnswer, DiskRequest } from '../src/bus/disk-pool.js';
 import { type MailboxRequest, serveMailbox } from '../src/bus/disk-threads.js';
+import { STATUS_LAYOUT } from '../src/fs/host/status-layout.js';
 import * as hostTasks from '../src/fs/host/tasks/index.js';
 
 type Tasks = Record<string, (argument: never) => unknown>;
@@ -22,7 +23,7 @@ function answerForHost(request: DiskRequest): DiskAnswer {
 export default async function run(request: DiskRequest): Promise<DiskAnswer> {
   try {
     if (request.task === 'serveMailbox')
-      return { value: serveMailbox(request.argument as MailboxRequest, answerForHost) };
+      return { value: serveMailbox(request.argument as MailboxRequest, STATUS_LAYOUT, answerForHost) };
     return { value: await perform(await import('../src/names/password-tasks.js'), request) };
   } catch (error) {
     return { error: packError(error) };

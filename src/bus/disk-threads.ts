@@ -8,7 +8,7 @@ import { unpackError } from '../base/errors.js';
 import { type DiskAnswer, DiskPool, type DiskRequest } from './disk-pool.js';
 import { createDoorbellMemory, Doorbell } from './doorbell.js';
 import { Expectation, yieldProcessor } from './expectation.js';
-import { createMailboxMemory, Mailbox } from './mailbox.js';
+import { createMailboxMemory, type Layout, Mailbox } from './mailbox.js';
 import type { PollLoop, Source } from './poll-loop.js';
 
 /** Whose turn it is. It is 0 while the thread starts. */
@@ -34,9 +34,10 @@ export interface MailboxRequest {
 /** The body of a thread. */
 export function serveMailbox(
   { turn, memory, port, ownBell, askersBell }: MailboxRequest,
+  layout: Layout,
   answer: (request: DiskRequest) => DiskAnswer,
 ): void {
-  const mailbox = new Mailbox(memory, port);
+  const mailbox = new Mailbox(memory, port, layout);
   const [bell, asker, nextTask] = [new Doorbell(ownBell), new Doorbell(askersBell), new Expectation()];
   const isIdle = (): boolean => Atomics.load(turn, 0) === ANSWERED;
   const hasTask = (): boolean => !isIdle();
@@ -78,6 +79,7 @@ interface Thread {
 export class DiskThreads<Tasks> {
   readonly #pool: DiskPool<{ serveMailbox(request: MailboxRequest): void }>;
   readonly #maxThreads: number;
+  readonly #layout: Layout;
   readonly #waiting: Task[] = [];
   /** The oldest is last and is used first: its code is the best compiled, and the others can leave. */
   #idle: Thread[] = [];
@@ -91,8 +93,9 @@ export class DiskThreads<Tasks> {
   #grower: NodeJS.Timeout | undefined;
   #sweeper: NodeJS.Timeout | undefined;
 
-  /** `pollLoop` is the calling thread's. */
-  constructor(maxThreads: number, pollLoop: PollLoop) {
+  /** `pollLoop` is the calling thread's, and `layout` is the one that the disk threads use. */
+  constructor(maxThreads: number, pollLoop: PollLoop, layout: Layout) {
+    this.#layout = layout;
     this.#askersBell = pollLoop.bellMemory;
     this.#answers = pollLoop.add({ isWaiting: () => this.#hasAnswer(), drain: () => this.#takeAnswers() });
     this.#pool = new DiskPool({ maxThreads, idleMs: 1 });
@@ -172,7 +175,7 @@ export class DiskThreads<Tasks> {
     const { port1, port2 } = new MessageChannel();
     const [turn, memory] = [new Int32Array(new SharedArrayBuffer(4)), createMailboxMemory()];
     const ownBell = createDoorbellMemory();
-    const mailbox = new Mailbox(memory, port1);
+    const mailbox = new Mailbox(memory, port1, this.#layout);
     const [bell, number] = [new Doorbell(ownBell), this.#started++];
     const thread: Thread = { turn, bell, mailbox, task: undefined, number, idleSweeps: 0 };
     this.#starting++;

@@ -6,10 +6,23 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 
 const WORDS = 8192;
 /** Each value is a tag and one word more. A string's or a container's contents follow. */
-const [BY_PORT, CONSTANT, NUMBER, STRING, ARRAY, OBJECT, VIEW] = [0, 1, 2, 3, 4, 5, 6];
+const [BY_PORT, CONSTANT, NUMBER, STRING, ARRAY, OBJECT, VIEW, LAID_OUT] = [0, 1, 2, 3, 4, 5, 6, 7];
 const CONSTANTS = [undefined, null, false, true];
 const NEW_KEY = -1;
 const DOES_NOT_FIT = Symbol('does not fit');
+
+/** For the one kind of object that is sent most: its fields go as `length` numbers, in a fixed order. */
+export interface Layout<T extends object = object> {
+  readonly length: number;
+  fits(value: object): boolean;
+  put(value: T, words: Float64Array, at: number): void;
+  take(words: Float64Array, at: number): T;
+}
+
+/** A small integer must not arrive as a boxed double, which would slow all the code that meets it. */
+export function unboxed(word = 0): number {
+  return (word | 0) === word ? word | 0 : word;
+}
 
 export function createMailboxMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(WORDS * 8);
@@ -20,6 +33,7 @@ export class Mailbox {
   readonly #words: Float64Array;
   readonly #bytes: Buffer;
   readonly #port: MessagePort;
+  readonly #layout: Layout;
   /** An object's key is spelt out once, and goes by number after that. */
   readonly #sentKeys = new Map<string, number>();
   readonly #receivedKeys: string[] = [];
@@ -27,10 +41,11 @@ export class Mailbox {
   #shared: SharedArrayBuffer | undefined;
   #at = 0;
 
-  constructor(memory: SharedArrayBuffer, port: MessagePort) {
+  constructor(memory: SharedArrayBuffer, port: MessagePort, layout: Layout) {
     this.#words = new Float64Array(memory);
     this.#bytes = Buffer.from(memory);
     this.#port = port;
+    this.#layout = layout;
   }
 
   send(message: unknown): void {
@@ -66,6 +81,7 @@ export class Mailbox {
     else if (typeof value !== 'object' || value === null) this.#putConstant(value);
     else if (Array.isArray(value)) this.#putArray(value);
     else if (value instanceof Uint8Array) this.#putView(value);
+    else if (this.#layout.fits(value)) this.#putLaidOut(value);
     else if (value.constructor === Object) this.#putObject(value as Record<string, unknown>);
     else throw DOES_NOT_FIT;
   }
@@ -99,6 +115,13 @@ export class Mailbox {
     this.#putPair(byteOffset, length);
   }
 
+  #putLaidOut(value: object): void {
+    this.#putPair(LAID_OUT, 0);
+    if (this.#at + this.#layout.length > WORDS) throw DOES_NOT_FIT;
+    this.#layout.put(value, this.#words, this.#at);
+    this.#at += this.#layout.length;
+  }
+
   #putObject(fields: Record<string, unknown>): void {
     const start = this.#at;
     this.#putPair(OBJECT, 0);
@@ -123,8 +146,12 @@ export class Mailbox {
   #take(): unknown {
     const tag = this.#next();
     const word = this.#next();
-    // A small integer must not arrive as a boxed double, which would slow all the code that meets it.
-    if (tag === NUMBER) return (word | 0) === word ? word | 0 : word;
+    if (tag === NUMBER) return unboxed(word);
+    if (tag === LAID_OUT) {
+      const start = this.#at;
+      this.#at += this.#layout.length;
+      return this.#layout.take(this.#words, start);
+    }
     if (tag === OBJECT) return this.#takeObject(word);
     if (tag === CONSTANT) return CONSTANTS[word];
     if (tag === VIEW) return new Uint8Array(this.#shared as SharedArrayBuffer, this.#next(), this.#next());

@@ -21,10 +21,7 @@ export function slotBytes(payload = 0): number {
   return payload <= 8 << 10 ? 16 << 10 : payload <= 64 << 10 ? 66 << 10 : Math.max(payload, 1 << 20);
 }
 
-export interface Job<Item, Result> {
-  readonly item: Item;
-  /** Gives a result for each item. Jobs that wait with the same first key and the same function are done together. */
-  readonly perform: (items: Item[]) => Promise<Eventually<Result>[]>;
+export interface JobOptions {
   /** Jobs that share a key run one at a time, in order. */
   readonly keys?: readonly unknown[];
   /** The memory that the job holds: in the packet of its call, and for its reply. */
@@ -36,8 +33,18 @@ export interface Job<Item, Result> {
   readonly usualMs?: number;
 }
 
-interface Waiting {
-  readonly job: Job<unknown, unknown>;
+export interface Job<Item, Result> extends JobOptions {
+  readonly item: Item;
+  /** Gives a result for each item. Jobs that wait with the same first key and the same function are done together. */
+  readonly perform: (items: Item[]) => Promise<Eventually<Result>[]>;
+}
+
+type Perform = Job<unknown, unknown>['perform'];
+
+interface Waiting extends Required<JobOptions> {
+  /** Without `perform`, it is a function that does the work. */
+  readonly item: unknown;
+  readonly perform: Perform | undefined;
   readonly since: number;
   resolve(result: unknown): void;
   reject(error: unknown): void;
@@ -53,7 +60,6 @@ export interface Stuck {
 }
 
 const NO_KEYS: readonly unknown[] = [];
-const performAlone = async ([work]: (() => Promise<unknown>)[]): Promise<unknown[]> => [await work?.()];
 
 export class WorkQueue implements Queue {
   name: string;
@@ -91,40 +97,51 @@ export class WorkQueue implements Queue {
   }
 
   run<T>(work: () => Promise<T>, bytes = 0): Promise<T> {
-    return this.submit({ item: work, perform: performAlone, bytes }) as Promise<T>;
+    return this.runWith({ bytes }, work);
   }
 
-  /** As `run`, with a job's other options. */
-  runWith<T>(options: Omit<Job<never, never>, 'item' | 'perform'>, work: () => Promise<T>): Promise<T> {
-    return this.submit({ ...options, item: work, perform: performAlone }) as Promise<T>;
+  runWith<T>(options: JobOptions, work: () => Promise<T>): Promise<T> {
+    return this.#add(options, work, undefined);
   }
 
   submit<Item, Result>(job: Job<Item, Result>): Promise<Result> {
-    if (!job.isOwed && (this.#isRefusing || this.#waiting.length >= MAX_WAITING)) return Promise.reject(BUSY);
+    return this.#add(job, job.item, job.perform as Perform);
+  }
+
+  #add<T>(options: JobOptions, item: unknown, perform: Perform | undefined): Promise<T> {
+    const { keys = NO_KEYS, bytes = 0, replyBytes = 0, isOwed = false, usualMs = 0 } = options;
+    if (!isOwed && (this.#isRefusing || this.#waiting.length >= MAX_WAITING)) return Promise.reject(BUSY);
+    if (!this.#watch) {
+      this.#watch = setInterval(() => this.#check(), WATCH_MS).unref();
+      this.#watched.add(this);
+    }
     return new Promise((resolve, reject) => {
-      const waiting = { job, since: performance.now(), resolve, reject } as Waiting;
-      const at = job.isOwed ? this.#waiting.findIndex((other) => !other.job.isOwed) : -1;
-      if (at < 0) this.#waiting.push(waiting);
-      else this.#waiting.splice(at, 0, waiting);
-      if (!this.#watch) {
-        this.#watch = setInterval(() => this.#check(), WATCH_MS).unref();
-        this.#watched.add(this);
-      }
+      const since = performance.now();
+      const job: Waiting = { item, perform, keys, bytes, replyBytes, isOwed, usualMs, since, resolve, reject };
+      if (this.#waiting.length === 0 && this.#mayStart(job)) return this.#start([job], since);
+      const at = isOwed ? this.#waiting.findIndex((other) => !other.isOwed) : -1;
+      if (at < 0) this.#waiting.push(job);
+      else this.#waiting.splice(at, 0, job);
       this.#startJobs();
     });
+  }
+
+  #mayStart({ keys, bytes, isOwed }: Waiting): boolean {
+    if (this.#running.size >= this.#concurrency) return false;
+    for (const key of keys) if (this.#busyKeys.has(key)) return false;
+    return isOwed || bytes === 0 || this.#runningBytes < MAX_RUNNING_BYTES;
   }
 
   #startJobs(): void {
     // A job that cannot start holds back the later ones that share a key with it.
     let passed: Set<unknown> | undefined;
     for (let at = 0; at < this.#waiting.length && this.#running.size < this.#concurrency; ) {
-      const { keys = NO_KEYS, bytes = 0, isOwed } = (this.#waiting[at] as Waiting).job;
-      const fits = isOwed || bytes === 0 || this.#runningBytes < MAX_RUNNING_BYTES;
-      if (fits && !keys.some((key) => this.#busyKeys.has(key) || passed?.has(key))) {
-        void this.#perform(this.#takeBatch(at));
+      const job = this.#waiting[at] as Waiting;
+      if (this.#mayStart(job) && !job.keys.some((key) => passed?.has(key))) {
+        this.#start(this.#takeBatch(at), performance.now());
       } else {
         passed ??= new Set();
-        for (const key of keys) passed.add(key);
+        for (const key of job.keys) passed.add(key);
         at++;
       }
     }
@@ -132,37 +149,53 @@ export class WorkQueue implements Queue {
 
   #takeBatch(first: number): Waiting[] {
     const batch = this.#waiting.splice(first, 1);
-    const { keys, perform, bytes = 0, isOwed } = (batch[0] as Waiting).job;
-    if (!keys || perform === performAlone) return batch;
+    const { keys, perform, bytes, isOwed } = batch[0] as Waiting;
+    if (keys.length === 0 || !perform) return batch;
     for (
       let at = first, total = slotBytes(bytes);
       at < this.#waiting.length && (isOwed || total < MAX_BATCH_BYTES);
       at++
     ) {
-      const { job } = this.#waiting[at] as Waiting;
-      if (!job.keys?.includes(keys[0])) continue;
+      const job = this.#waiting[at] as Waiting;
+      if (!job.keys.includes(keys[0])) continue;
       if (job.perform !== perform) break;
       total += slotBytes(job.bytes);
-      batch.push(...this.#waiting.splice(at--, 1));
+      batch.push(job);
+      this.#waiting.splice(at--, 1);
     }
     return batch;
   }
 
-  async #perform(batch: Waiting[]): Promise<void> {
-    const { keys = NO_KEYS, perform, usualMs = 0, isOwed } = (batch[0] as Waiting).job;
-    const bytes = isOwed ? 0 : batch.reduce((total, { job }) => total + slotBytes(job.bytes), 0);
-    this.#running.set(batch, performance.now() + usualMs);
+  #start(batch: Waiting[], now: number): void {
+    const { item, perform, keys, usualMs, isOwed, resolve } = batch[0] as Waiting;
+    let bytes = 0;
+    if (!isOwed) for (const job of batch) bytes += slotBytes(job.bytes);
+    this.#running.set(batch, now + usualMs);
     this.#runningBytes += bytes;
     for (const key of keys) this.#busyKeys.add(key);
+    let work: Promise<unknown>;
     try {
-      const results = await perform(batch.map(({ job }) => job.item));
-      for (const [index, { resolve }] of batch.entries()) resolve(results[index]);
+      work = perform ? perform(batch.map((job) => job.item)) : (item as () => Promise<unknown>)();
     } catch (error) {
-      for (const { reject } of batch) reject(error);
+      work = Promise.reject(error);
     }
+    Promise.resolve(work).then(
+      (result) => {
+        if (!perform) resolve(result);
+        else for (let i = 0; i < batch.length; i++) batch[i]?.resolve((result as unknown[])[i]);
+        this.#finish(batch, bytes);
+      },
+      (error) => {
+        for (const job of batch) job.reject(error);
+        this.#finish(batch, bytes);
+      },
+    );
+  }
+
+  #finish(batch: Waiting[], bytes: number): void {
     this.#running.delete(batch);
     this.#runningBytes -= bytes;
-    for (const key of keys) this.#busyKeys.delete(key);
+    for (const key of (batch[0] as Waiting).keys) this.#busyKeys.delete(key);
     if (this.#isRefusing && this.lateMs < OVERDUE_MS) this.#isRefusing = false;
     this.#startJobs();
   }
@@ -187,11 +220,11 @@ export class WorkQueue implements Queue {
   #refuseExcess(): void {
     const overdue = performance.now() - OVERDUE_MS;
     let bytes = 0;
-    this.#waiting = this.#waiting.filter(({ job, since, reject }) => {
-      if (since <= overdue) bytes += slotBytes(job.bytes ?? job.replyBytes);
+    this.#waiting = this.#waiting.filter((job) => {
+      if (job.since <= overdue) bytes += slotBytes(job.bytes || job.replyBytes);
       if (bytes <= MAX_OVERDUE_BYTES) return true;
       this.#isRefusing = true;
-      if (!job.isOwed) reject(BUSY);
+      if (!job.isOwed) job.reject(BUSY);
       return job.isOwed;
     });
   }

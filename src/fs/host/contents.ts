@@ -62,7 +62,7 @@ export class Contents {
         const reader = files.readers.for(node);
         if (!reader) files.demandRoom();
         const { fd, data } = await files.lend(reader, (fd) =>
-          this.#shared.run('readFile', { file: locationOf(node), fd, offset, into }),
+          this.#shared.run('readFile', { file: fd ?? locationOf(node), offset, into }),
         );
         if (!reader) files.add(files.readers, node, fd);
         return typeof data === 'number' ? into.subarray(0, data) : data;

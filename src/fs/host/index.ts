@@ -22,6 +22,7 @@ import { lineageOf, type Root, rootAt } from './tasks/inquiries.js';
 import { Tree } from './tree.js';
 
 export type { DiskTasks, RunTask } from './disks.js';
+export { STATUS_LAYOUT } from './status-layout.js';
 
 /** How long a change of the exports waits for one directory. */
 const PATIENCE_MS = 5000;

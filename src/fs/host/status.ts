@@ -40,7 +40,7 @@ const BILLION = 1_000_000_000n;
 const NO_DEVICE: Device = { major: 0, minor: 0 };
 
 /** A type that POSIX lacks, such as Solaris's door, is shown as a socket: nothing can be read from it. */
-function typeOf(mode: number): FileType {
+export function typeOf(mode: number): FileType {
   return TYPES[mode >> 12] ?? 'socket';
 }
 

@@ -3,7 +3,7 @@ import { getEnvironmentData } from 'node:worker_threads';
 import { libc } from '../../base/libc.js';
 import { DiskThreads } from '../../bus/disk-threads.js';
 import { within } from '../../fs/eventually.js';
-import { type DiskTasks, runHere } from '../../fs/host/index.js';
+import { type DiskTasks, runHere, STATUS_LAYOUT } from '../../fs/host/index.js';
 import type { Stuck } from '../../fs/queue.js';
 import type { SystemContext } from '../../rpc/system.js';
 import { type LocksApi, startLocks } from '../locks/service.js';
@@ -33,7 +33,7 @@ export interface NfsServerApi extends LocksApi {
 
 export async function startNfsServer(context: SystemContext): Promise<NfsServerApi> {
   context.pollLoop.allowParking();
-  const pool = new DiskThreads<DiskTasks>(MAX_DISK_THREADS, context.pollLoop);
+  const pool = new DiskThreads<DiskTasks>(MAX_DISK_THREADS, context.pollLoop, STATUS_LAYOUT);
   const service = new NfsService({
     stateDirectory: context.stateDirectory,
     log: context.log,

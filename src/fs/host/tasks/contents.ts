@@ -12,8 +12,11 @@ export interface OpenRequest {
   readonly fd: number | undefined;
 }
 
-function withDescriptor<T>({ file, fd }: OpenRequest, writing: boolean, use: (fd: number) => T): T {
-  if (fd !== undefined) return use(fd);
+/** A descriptor, or where the file is to be opened. */
+type Target = number | Location;
+
+function withDescriptor<T>(file: Target, writing: boolean, use: (fd: number) => T): T {
+  if (typeof file === 'number') return use(file);
   const opened = atLocation(file, (ref, status) => openFile(ref, status, writing));
   try {
     return use(opened);
@@ -24,12 +27,11 @@ function withDescriptor<T>({ file, fd }: OpenRequest, writing: boolean, use: (fd
 }
 
 /** A buffer that is not shared arrives as a copy, so then the data goes back as one too. */
-export function readFile(request: OpenRequest & { offset: number; into: Uint8Array }): {
+export function readFile({ file, offset, into }: { file: Target; offset: number; into: Uint8Array }): {
   fd: number;
   data: number | Uint8Array;
 } {
-  const { into, offset } = request;
-  return withDescriptor(request, false, (fd) => {
+  return withDescriptor(file, false, (fd) => {
     const length = fs.readSync(fd, into, 0, into.length, offset);
     return { fd, data: into.buffer instanceof SharedArrayBuffer ? length : into.subarray(0, length) };
   });
@@ -54,7 +56,7 @@ export function writeFile(request: OpenRequest & { writes: readonly Write[]; sta
   const c = file.opener === 'kernel' ? libc() : undefined;
   const statusOf = (fd: number): FileStatus =>
     c ? statx(c, fd) : fromStats(fs.fstatSync(fd, { bigint: true }), file.mark.mount);
-  return withDescriptor(request, true, (fd) => {
+  return withDescriptor(request.fd ?? file, true, (fd) => {
     const before = statusOf(fd);
     const errors = writes.map((write) => {
       try {
