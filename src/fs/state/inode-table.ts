@@ -22,7 +22,9 @@ const MAX_CACHED_ROWS = 50_000;
 const MAX_ROWS_IN_SHARD = 16_384;
 const LEAST_COMPACTED_BYTES = 16 << 10;
 const MAX_UNWRITTEN_ROWS = 50_000;
+/** For each shard that the last write touched, since each costs four trips to another thread. */
 const WRITE_DELAY_MS = 50;
+const MAX_WRITE_DELAY_MS = 500;
 const RETRY_MS = 5000;
 /** How soon the rows that another process wrote in a table of users' data are seen. */
 const FRESH_MS = 1000;
@@ -75,6 +77,7 @@ export class InodeTable<V> {
   #unwrittenRows = 0;
   readonly #unsynced = new Set<string>();
   #nextWrite: Promise<void> | undefined;
+  #writeDelay = WRITE_DELAY_MS;
   #timer: NodeJS.Timeout | undefined;
   /** While the folder does not exist, the time until which that is taken to hold. */
   #absentUntil: number | undefined;
@@ -150,7 +153,7 @@ export class InodeTable<V> {
     if (rows) rows.push(row);
     else this.#unwritten.set(number, [row]);
     this.#unwrittenRows++;
-    this.#writeAfter(WRITE_DELAY_MS);
+    this.#writeAfter(this.#writeDelay);
   }
 
   #writeAfter(milliseconds: number): void {
@@ -162,6 +165,7 @@ export class InodeTable<V> {
 
   async #writeAll(): Promise<void> {
     this.#nextWrite = undefined;
+    this.#writeDelay = Math.min(WRITE_DELAY_MS * Math.max(1, this.#unwritten.size), MAX_WRITE_DELAY_MS);
     let failure: unknown;
     for (const [number, rows] of [...this.#unwritten]) {
       await this.#writeShard(number, rows).catch((error) => {
