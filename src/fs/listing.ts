@@ -6,7 +6,7 @@
 export interface Listing {
   /** With `.` and `..` first. */
   readonly names: readonly string[];
-  readonly cookies: Uint32Array;
+  readonly cookies: ArrayLike<number>;
 }
 
 /** The low bits of a cookie tell apart the names that have one hash. */

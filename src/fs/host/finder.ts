@@ -45,14 +45,18 @@ export class Finder {
   }
 
   find(id: FileId): Eventually<HostNode> {
-    const tree = this.#tree;
-    const known = tree.catalog.inMemory(id.volume, id.inode);
-    const volume = tree.volumes.withTag(id.volume);
-    const path = known?.path;
-    if (!known || !volume || path === undefined) return this.#findSlowly(id);
-    const sighting = this.#shared.cache.at(path, volume);
-    if (sighting === NOT_CACHED || sighting.status.inode !== id.inode) return this.#findSlowly(id);
-    return withRows(() => ofGeneration(tree.nodeOf(known, volume, path, sighting), id));
+    const known = this.#tree.catalog.inMemory(id.volume, id.inode);
+    const node = known?.path === undefined ? undefined : this.#cachedAt(known, known.path);
+    if (!node) return this.#findSlowly(id);
+    return node instanceof Promise ? node.then((found) => ofGeneration(found, id)) : ofGeneration(node, id);
+  }
+
+  /** Undefined unless the kernel can say at once that the file's inode is at this path. */
+  #cachedAt(known: KnownFile, path: string): Eventually<HostNode> | undefined {
+    const volume = this.#tree.volumes.withTag(known.volume);
+    const sighting = volume ? this.#shared.cache.at(path, volume) : NOT_CACHED;
+    if (!volume || sighting === NOT_CACHED || sighting.status.inode !== known.inode) return undefined;
+    return withRows(() => this.#tree.nodeOf(known, volume, path, sighting));
   }
 
   /** Runs tasks on some files, again whenever one of them turns out to have moved since it was found. */
@@ -76,6 +80,8 @@ export class Finder {
     if (directory.path === this.#tree.exported.path) return directory;
     const path = dirname(directory.path);
     const known = place && this.#tree.catalog.inMemory(place.volume, place.inode);
+    const cached = known && this.#cachedAt(known, path);
+    if (cached) return cached;
     return andThen(known && this.#at(known, path), async (node) => {
       const parent = node ?? (await this.#tree.walk(path));
       if (!parent) throw STALE;

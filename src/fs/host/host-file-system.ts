@@ -80,13 +80,18 @@ export class HostFileSystem implements FileSystem<HostNode> {
   list(directory: HostNode, seed: number): Eventually<Listing> {
     const { queue } = this.#tree.diskOf(directory);
     return this.#finder.following([directory], (node) => {
-      const keys = [`${this.#tree.exported.tag} ${seed} ${Object.values(node.id)}`];
-      return queue.submit({ item: { directory: locationOf(node), seed }, perform: this.#listTogether, keys });
+      const keys = [`${this.#tree.exported.tag} ${seed} ${node.id.volume} ${node.id.inode} ${node.id.generation}`];
+      return queue.submit({ item: { node, seed }, perform: this.#listTogether, keys });
     });
   }
 
-  readonly #listTogether = async (requests: { directory: Location; seed: number }[]): Promise<Listing[]> => {
-    const listing = await this.#shared.run('listDirectory', requests.at(-1) as (typeof requests)[number]);
+  readonly #listTogether = async (requests: { node: HostNode; seed: number }[]): Promise<Listing[]> => {
+    const { node, seed } = requests.at(-1) as (typeof requests)[number];
+    const { cache, mounts, run } = this.#shared;
+    const mayPreload = node.volume.answersAtOnce && !mounts.hasPointIn(node.path);
+    const { names, cookies, preloaded } = await run('listDirectory', { directory: locationOf(node), seed, mayPreload });
+    for (const name of preloaded) cache.remember(node, name);
+    const listing = { names, cookies };
     return requests.map(() => listing);
   };
 

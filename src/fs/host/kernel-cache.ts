@@ -57,7 +57,7 @@ export class KernelCache {
       if (!child) return undefined;
       const status = child.status();
       if (!isUnder(status, mark)) return NOT_CACHED;
-      this.#remember(directory, name);
+      this.remember(directory, name);
       const ref = child;
       child = undefined;
       return examineAndHold(ref, mark, status);
@@ -99,7 +99,8 @@ export class KernelCache {
     return status && status.nlink > 0 && sameTime(status.ctime, this.#status?.ctime) ? status : undefined;
   }
 
-  #remember({ known, volume: { kind } }: HostNode, name: string): void {
+  /** For a name that has just been found in its directory's volume. */
+  remember({ known, volume: { kind } }: HostNode, name: string): void {
     // For these a status says too little.
     if (!kind.hasTrueTimes || kind.hasSnapshots) return;
     if (this.#recent.size === 0) setTimeout(() => this.#recent.clear(), RECENT_MS).unref();

@@ -40,6 +40,7 @@ export class Mounts {
   #text = '';
   #byPoint = new Map<string, Mount>();
   #names = new Set<string>();
+  #directories = new Set<string>();
   #freshUntil = 0;
 
   get all(): Mount[] {
@@ -51,6 +52,11 @@ export class Mounts {
   on(directory: string, name: string): Mount | undefined {
     this.#refresh();
     return this.#names.has(name) ? this.#byPoint.get(childPath(directory, name)) : undefined;
+  }
+
+  hasPointIn(directory: string): boolean {
+    this.#refresh();
+    return this.#directories.has(directory);
   }
 
   /** The mount that a real path lies in. */
@@ -93,5 +99,6 @@ export class Mounts {
       this.#byPoint.set(point, { point, device, kind, isHidden: isOwn || kind.isKernel === true });
     }
     this.#names = new Set([...this.#byPoint.keys()].map((point) => basename(point)));
+    this.#directories = new Set([...this.#byPoint.keys()].map((point) => dirname(point)));
   }
 }

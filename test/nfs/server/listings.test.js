@@ -85,6 +85,23 @@ describe('a listing', () => {
     expect([dot.fileid, dotDot.fileid]).toEqual(Array(2).fill((await nfs.stat(root)).fileid));
   });
 
+  test('of a small directory shows the files as they are after its scan', async () => {
+    const { nfs, root, put, path, server } = await serve();
+    for (const name of ['gone', 'grown', 'replaced']) put(name, 'x');
+    server.disk.listDirectory = (request, real) => {
+      const listing = real(request);
+      fs.unlinkSync(path('gone'));
+      fs.appendFileSync(path('grown'), 'yz');
+      fs.unlinkSync(path('replaced'));
+      fs.symlinkSync('/etc/passwd', path('replaced'));
+      return listing;
+    };
+    const args = { directory: root, cookie: 0, verifier: 0, directoryCount: 4096, count: 4096 };
+    const entries = ok(await nfs.v3.readdirplus(args)).entries.slice(2);
+    const shown = entries.map(({ name, attributes }) => `${name} ${attributes.type} ${attributes.size}`);
+    expect(shown.sort()).toEqual(['grown regular 3', 'replaced symlink 11']);
+  });
+
   test('with no room for one name is TOOSMALL', async () => {
     const { nfs, root } = await serve();
     expect([(await nfs.page(root, 0, 0)).status, (await nfs.page(root, 0, 120)).status]).toEqual([

@@ -3,11 +3,12 @@ import { realpathSync, statfsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { bytesToText, hostPath } from '../../../base/bytes.js';
 import { type PackedError, packError } from '../../../base/errors.js';
+import { type Libc, libc } from '../../../base/libc.js';
 import type { Acl, Space } from '../../file-system.js';
 import { type Listing, orderNames } from '../../listing.js';
-import { examine, isNewborn, type Mark, readAcl, type Sighting } from '../examine.js';
+import { examine, isNewborn, isUnder, type Mark, readAcl, type Sighting } from '../examine.js';
 import { type FileRef, OPENERS, type Opener, type OpenerName, readLinkAt, readNames } from '../file-ref.js';
-import type { FileStatus } from '../status.js';
+import { type FileStatus, STATX_DONT_SYNC, statx } from '../status.js';
 import { atLocation, atName, type Location, using } from './location.js';
 
 export interface HeldSighting extends Sighting {
@@ -71,8 +72,38 @@ export function examineNames({ directory, names }: { directory: Location; names:
   );
 }
 
-export function listDirectory({ directory, seed }: { directory: Location; seed: number }): Listing {
-  return atLocation(directory, ({ path }) => orderNames(readNames(path), seed));
+export interface ListRequest {
+  readonly directory: Location;
+  readonly seed: number;
+  /** Whether the kernel may be made to cache the files too, so that the page needs no second task. */
+  readonly mayPreload: boolean;
+}
+
+export interface ListedDirectory extends Listing {
+  /** The names whose files the kernel has just cached. */
+  readonly preloaded: readonly string[];
+}
+
+/** So many names fit the first page of nearly every client. */
+const MAX_PRELOADED = 24;
+
+export function listDirectory({ directory, seed, mayPreload }: ListRequest): ListedDirectory {
+  return atLocation(directory, ({ path, fd }) => {
+    const found = readNames(path);
+    const { names, cookies } = orderNames(found, seed);
+    if (found.length > MAX_PRELOADED) return { names, cookies, preloaded: [] };
+    const preloaded = mayPreload ? found.filter((name) => preload(fd as number, name, directory.mark)) : [];
+    // Only plain data goes by the mailbox.
+    return { names, cookies: Array.from(cookies), preloaded };
+  });
+}
+
+function preload(directory: number, name: string, mark: Mark): boolean {
+  try {
+    return isUnder(statx(libc() as Libc, directory, STATX_DONT_SYNC, name), mark);
+  } catch {
+    return false;
+  }
 }
 
 export function readLink(link: Location): string {

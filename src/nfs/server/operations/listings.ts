@@ -74,7 +74,7 @@ export class Listings {
   page(directory: ResolvedFile, request: PageRequest): Eventually<Page> {
     if (directory.attributes.type !== 'directory') throw new Refusal('NOTDIR');
     demand(directory, READ);
-    const allowed = { ...request, withHandles: request.withHandles && may(directory, SEARCH) };
+    const allowed = request.withHandles && !may(directory, SEARCH) ? { ...request, withHandles: false } : request;
     return andThen(this.#listing(directory, request.cookie !== 0), (listing) =>
       this.#pageFrom(directory, listing, firstAfter(listing.cookies, request.cookie), allowed),
     );
@@ -108,7 +108,7 @@ export class Listings {
     const ofOthers = fs.lookupAll
       ? fs.lookupAll(node, others, identity, isGlance)
       : lookupInTurns(others, (name) => fs.lookup(node, name, identity));
-    return andThen(allOf([ofDots, ofOthers]), (both) => both.flat());
+    return andThen(allOf([ofDots, ofOthers]), ([first = [], rest = []]) => first.concat(rest));
   }
 
   /** Undefined for a name that has gone since the scan. One that cannot be examined is listed all the same. */
@@ -133,7 +133,7 @@ export class Listings {
     const { context, exported, fs, identity } = caller;
     const { volume, inode, generation } = node.id;
     // A file system that does its own checking may show one user what it refuses another.
-    const key = [exported.serial, volume, inode, generation, fs.rights ? identity.uid : ''].join();
+    const key = `${exported.serial} ${volume} ${inode} ${generation} ${fs.rights ? identity.uid : ''}`;
     const scan = this.#scans.get(key);
     if (scan) {
       const isUnchanged = sameTime(scan.ctime, attributes.ctime) && (node.hasReliableTimes || isUnderWay);
@@ -184,7 +184,7 @@ async function lookupInTurns(
   return nodes;
 }
 
-function firstAfter(cookies: Uint32Array, cookie: number): number {
+function firstAfter(cookies: ArrayLike<number>, cookie: number): number {
   let [low, high] = [0, cookies.length];
   while (low < high) {
     const middle = (low + high) >>> 1;
