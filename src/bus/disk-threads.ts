@@ -14,14 +14,23 @@ import type { PollLoop, Source } from './poll-loop.js';
 /** Whose turn it is. It is 0 while the thread starts. */
 const [ANSWERED, ASKED, LEAVE] = [1, 2, 3];
 const SWEEP_MS = 3000;
-/** An idle thread leaves after so many sweeps. The eager ones stay longer, since a new thread's code is slow at first. */
-const IDLE_SWEEPS = 2;
-const EAGER_IDLE_SWEEPS = 10;
+/** How long an idle thread stays at first. The eager ones stay longer, since a new thread's code is slow. */
+const IDLE_MS = 6000;
+const EAGER_IDLE_MS = 30_000;
+const STARTS_A_DOUBLING = 48;
 /** So many start as soon as a task finds none free. More start only for tasks that have waited. */
 const EAGER_THREADS = 3;
 const PATIENCE_MS = 2;
 const MAX_STARTING = 4;
 const PARK_MS = 50;
+
+/**
+ * koffi never frees what it holds for a thread: about 55 KB and three mappings, of which Linux allows a process 65,530.
+ * So the more threads have come and gone, the longer an idle one stays, until they outlast the pauses in the work.
+ */
+export function idleLimitMs(started: number, isEager: boolean): number {
+  return Math.max(isEager ? EAGER_IDLE_MS : 0, IDLE_MS * 2 ** Math.floor(started / STARTS_A_DOUBLING));
+}
 
 export interface MailboxRequest {
   readonly turn: Int32Array;
@@ -200,7 +209,7 @@ export class DiskThreads<Tasks> {
 
   #sweep(): void {
     this.#idle = this.#idle.filter((thread, index, { length }) => {
-      const stays = ++thread.idleSweeps < (length - index <= EAGER_THREADS ? EAGER_IDLE_SWEEPS : IDLE_SWEEPS);
+      const stays = ++thread.idleSweeps * SWEEP_MS < idleLimitMs(this.#started, length - index <= EAGER_THREADS);
       if (!stays) signal(thread, LEAVE);
       return stays;
     });
