@@ -47,8 +47,7 @@ export class Finder {
   find(id: FileId): Eventually<HostNode> {
     const known = this.#tree.catalog.inMemory(id.volume, id.inode);
     const node = known?.path === undefined ? undefined : this.#cachedAt(known, known.path);
-    if (!node) return this.#findSlowly(id);
-    return node instanceof Promise ? node.then((found) => ofGeneration(found, id)) : ofGeneration(node, id);
+    return node ? andThen(node, (found) => ofGeneration(found, id)) : this.#findSlowly(id);
   }
 
   /** Undefined unless the kernel can say at once that the file's inode is at this path. */
