@@ -6,9 +6,10 @@ import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 
 const WORDS = 8192;
 /** Each value is a tag and one word more. A string's or a container's contents follow. */
-const [BY_PORT, CONSTANT, NUMBER, STRING, ARRAY, OBJECT, VIEW, LAID_OUT] = [0, 1, 2, 3, 4, 5, 6, 7];
+const [BY_PORT, CONSTANT, NUMBER, STRING, ARRAY, OBJECT, VIEW, LAID_OUT, REPEATED] = [0, 1, 2, 3, 4, 5, 6, 7, 8];
 const CONSTANTS = [undefined, null, false, true];
 const NEW_KEY = -1;
+const STRINGS_KEPT = 8;
 const DOES_NOT_FIT = Symbol('does not fit');
 
 /** For the one kind of object that is sent most: its fields go as `length` numbers, in a fixed order. */
@@ -37,6 +38,10 @@ export class Mailbox {
   /** An object's key is spelt out once, and goes by number after that. */
   readonly #sentKeys = new Map<string, number>();
   readonly #receivedKeys: string[] = [];
+  /** One message tends to be like the last. Of its first strings, one that is as it was then is not spelt out again. */
+  readonly #sentStrings: string[] = [];
+  readonly #receivedStrings: string[] = [];
+  #stringCount = 0;
   /** The buffer whose views can be sent: the first that went by the port. */
   #shared: SharedArrayBuffer | undefined;
   #at = 0;
@@ -50,19 +55,20 @@ export class Mailbox {
 
   send(message: unknown): void {
     const knownKeys = this.#sentKeys.size;
-    this.#at = 0;
+    this.#at = this.#stringCount = 0;
     try {
       this.#put(message);
     } catch (thrown) {
       if (thrown !== DOES_NOT_FIT) throw thrown;
       for (const [key, number] of this.#sentKeys) if (number >= knownKeys) this.#sentKeys.delete(key);
+      this.#sentStrings.length = 0;
       this.#words[0] = BY_PORT;
       this.#port.postMessage([message, this.#shared]);
     }
   }
 
   receive(): unknown {
-    this.#at = 0;
+    this.#at = this.#stringCount = 0;
     if (this.#words[0] !== BY_PORT) return this.#take();
     const [message, shared] = receiveMessageOnPort(this.#port)?.message ?? [];
     this.#shared ??= shared;
@@ -92,9 +98,19 @@ export class Mailbox {
     this.#putPair(CONSTANT, index);
   }
 
-  /** As UTF-16, which keeps the lone surrogates that stand for a name's odd bytes. */
   #putString(text: string): void {
-    this.#putPair(STRING, text.length);
+    const index = this.#stringCount++;
+    if (this.#sentStrings[index] === text) {
+      this.#putPair(REPEATED, 0);
+      return;
+    }
+    if (index < STRINGS_KEPT) this.#sentStrings[index] = text;
+    this.#spell(STRING, text);
+  }
+
+  /** As UTF-16, which keeps the lone surrogates that stand for a name's odd bytes. */
+  #spell(tag: number, text: string): void {
+    this.#putPair(tag, text.length);
     const end = this.#at + Math.ceil(text.length / 4);
     if (end > WORDS) throw DOES_NOT_FIT;
     this.#bytes.write(text, this.#at * 8, 'utf16le');
@@ -128,10 +144,12 @@ export class Mailbox {
     let count = 0;
     for (const key in fields) {
       const number = this.#sentKeys.get(key);
-      this.#putPair(NUMBER, number ?? NEW_KEY);
       if (number === undefined) {
         this.#sentKeys.set(key, this.#sentKeys.size);
-        this.#putString(key);
+        this.#spell(NEW_KEY, key);
+      } else {
+        // The value that follows checks for room.
+        this.#words[this.#at++] = number;
       }
       this.#put(fields[key]);
       count++;
@@ -155,22 +173,29 @@ export class Mailbox {
     if (tag === OBJECT) return this.#takeObject(word);
     if (tag === CONSTANT) return CONSTANTS[word];
     if (tag === VIEW) return new Uint8Array(this.#shared as SharedArrayBuffer, this.#next(), this.#next());
+    if (tag === REPEATED) return this.#receivedStrings[this.#stringCount++];
     if (tag === STRING) {
-      const start = this.#at * 8;
-      this.#at += Math.ceil(word / 4);
-      return this.#bytes.toString('utf16le', start, start + word * 2);
+      const [text, index] = [this.#takeSpelt(word), this.#stringCount++];
+      if (index < STRINGS_KEPT) this.#receivedStrings[index] = text;
+      return text;
     }
     const items = [];
     while (items.length < word) items.push(this.#take());
     return items;
   }
 
+  #takeSpelt(length: number): string {
+    const start = this.#at * 8;
+    this.#at += Math.ceil(length / 4);
+    return this.#bytes.toString('utf16le', start, start + length * 2);
+  }
+
   #takeObject(count: number): object {
     const fields: Record<string, unknown> = {};
     const keys = this.#receivedKeys;
     for (let i = 0; i < count; i++) {
-      const number = this.#take() as number;
-      const key = keys[number === NEW_KEY ? keys.push(this.#take() as string) - 1 : number] as string;
+      const number = this.#next();
+      const key = keys[number === NEW_KEY ? keys.push(this.#takeSpelt(this.#next())) - 1 : number] as string;
       fields[key] = this.#take();
     }
     return fields;

@@ -50,3 +50,18 @@ test('a message of any length arrives whole, by the port once it is too long', (
   expect(posted.mock.calls.length).toBeLessThan(40);
   expect(carry({ 'key 409': 1 })).toEqual({ 'key 409': 1 });
 });
+
+test('each of a run of like messages arrives as it was sent, whichever of them go by the port', () => {
+  const text = fc.constantFrom('', 'a', 'b', 'odd \udcff byte');
+  const last = fc.constantFrom(undefined, new Uint32Array(1), 'long'.repeat(10_000));
+  const message = record({
+    texts: fc.array(text, { maxLength: 12, size: 'max' }),
+    fields: fc.dictionary(text, text, { noNullPrototype: true }),
+    last,
+  });
+  const allArrive = (messages) => {
+    const { carry } = mailboxes();
+    for (const sent of messages) expect(carry(sent)).toStrictEqual(sent);
+  };
+  fc.assert(fc.property(fc.array(message), allArrive), { seed: 1 });
+});
