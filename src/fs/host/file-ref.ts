@@ -97,11 +97,20 @@ class KernelRef implements FileRef {
   }
 
   static #open(c: Libc, directory: number, path: string, mayWait: boolean): FileRef | undefined {
-    const fd = c.openat2(directory, path, mayWait ? HOLD : HOLD_IF_CACHED);
-    if (fd >= 0) return new KernelRef(c, fd, mayWait);
-    if (c.errno() === os.errno.ENOENT) return undefined;
-    if (!mayWait) throw NOT_CACHED;
-    return undefinedIfAbsent(c.error('open'));
+    if (!mayWait) {
+      const ref = KernelRef.openIfCached(c, directory, path);
+      if (ref === NOT_CACHED) throw NOT_CACHED;
+      return ref;
+    }
+    const fd = c.openat2(directory, path, HOLD);
+    if (fd >= 0) return new KernelRef(c, fd, true);
+    return c.errno() === os.errno.ENOENT ? undefined : undefinedIfAbsent(c.error('open'));
+  }
+
+  static openIfCached(c: Libc, directory: number, path: string): FileRef | undefined | typeof NOT_CACHED {
+    const fd = c.openat2(directory, path, HOLD_IF_CACHED);
+    if (fd >= 0) return new KernelRef(c, fd, false);
+    return c.errno() === os.errno.ENOENT ? undefined : NOT_CACHED;
   }
 
   get path(): string {
@@ -211,6 +220,11 @@ export type OpenerName = keyof typeof OPENERS;
 
 /** Never waits for a disk or a server. It goes with the opener `kernel`, from Linux 5.12 on. */
 export const openCached: Opener = (path) => KernelRef.at(path, false);
+
+/** As `child` of what `openCached` gave, but it returns NOT_CACHED: to throw costs as much as the system call. */
+export function cachedChild({ fd }: FileRef, name: string): FileRef | undefined | typeof NOT_CACHED {
+  return KernelRef.openIfCached(libc() as Libc, fd as number, name);
+}
 
 /** The openers that work on this host, the best first. */
 export function workingOpeners(): OpenerName[] {

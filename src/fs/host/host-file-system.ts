@@ -18,7 +18,7 @@ import {
   sameTime,
   type Written,
 } from '../file-system.js';
-import type { Listing } from '../listing.js';
+import { type Listing, orderNames } from '../listing.js';
 import { READ, rightsOf, SEARCH, WRITE } from '../rights.js';
 import { Changes, type Destination } from './changes.js';
 import { Contents } from './contents.js';
@@ -89,9 +89,11 @@ export class HostFileSystem implements FileSystem<HostNode> {
     const { node, seed } = requests.at(-1) as (typeof requests)[number];
     const { cache, mounts, run } = this.#shared;
     const mayPreload = node.volume.answersAtOnce && !mounts.hasPointIn(node.path);
-    const { names, cookies, preloaded } = await run('listDirectory', { directory: locationOf(node), seed, mayPreload });
-    for (const name of preloaded) cache.remember(node, name);
-    const listing = { names, cookies };
+    const listed = await run('listDirectory', { directory: locationOf(node), seed, mayPreload });
+    if (!('joinedNames' in listed)) return requests.map(() => listed);
+    const names = listed.joinedNames === '' ? [] : listed.joinedNames.split('/');
+    if (listed.isPreloaded) for (const name of names) cache.remember(node, name);
+    const listing = orderNames(names, seed);
     return requests.map(() => listing);
   };
 

@@ -79,22 +79,22 @@ export interface ListRequest {
   readonly mayPreload: boolean;
 }
 
-export interface ListedDirectory extends Listing {
-  /** The names whose files the kernel has just cached. */
-  readonly preloaded: readonly string[];
+export interface SmallDirectory {
+  /** Unordered, with a slash between each two. The server's own thread, whose code is warm, orders so few faster. */
+  readonly joinedNames: string;
+  /** Whether the kernel has just cached all their files. */
+  readonly isPreloaded: boolean;
 }
 
 /** So many names fit the first page of nearly every client. */
-const MAX_PRELOADED = 24;
+const MAX_SMALL = 24;
 
-export function listDirectory({ directory, seed, mayPreload }: ListRequest): ListedDirectory {
+export function listDirectory({ directory, seed, mayPreload }: ListRequest): Listing | SmallDirectory {
   return atLocation(directory, ({ path, fd }) => {
-    const found = readNames(path);
-    const { names, cookies } = orderNames(found, seed);
-    if (found.length > MAX_PRELOADED) return { names, cookies, preloaded: [] };
-    const preloaded = mayPreload ? found.filter((name) => preload(fd as number, name, directory.mark)) : [];
-    // Only plain data goes by the mailbox.
-    return { names, cookies: Array.from(cookies), preloaded };
+    const names = readNames(path);
+    if (names.length > MAX_SMALL) return orderNames(names, seed);
+    const isPreloaded = mayPreload && names.every((name) => preload(fd as number, name, directory.mark));
+    return { joinedNames: names.join('/'), isPreloaded };
   });
 }
 
