@@ -40,10 +40,10 @@ export function idOf(handle: Uint8Array): FileId {
   return { volume: volumeOf(handle), inode: inodeOf(handle), generation: wordAt(handle, 16) };
 }
 
-/** Takes the same time wherever the two differ. */
-export function sameHandle(a: Uint8Array, b: Uint8Array): boolean {
+/** Compares a handle with the one that starts at `at` in `bytes`. It takes the same time wherever the two differ. */
+export function sameHandle(handle: Uint8Array, bytes: Uint8Array, at = 0): boolean {
   let difference = 0;
-  for (let i = 0; i < HANDLE_BYTES; i++) difference |= (a[i] ?? 0) ^ (b[i] ?? 0);
+  for (let i = 0; i < HANDLE_BYTES; i++) difference |= (handle[i] ?? 0) ^ (bytes[at + i] ?? 0);
   return difference === 0;
 }
 
