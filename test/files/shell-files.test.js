@@ -122,6 +122,21 @@ describe('a copy', () => {
     expect(survey(`${disk}/e`)).toEqual({ a: 'a', 'sub/b': 'a' });
   });
 
+  test('as an archive keeps the hard links of a special file, also over an earlier copy', async () => {
+    plant(local, { 'd/sub/': '' });
+    execFileSync('mkfifo', [`${local}/d/pipe`]);
+    fs.linkSync(`${local}/d/pipe`, `${local}/d/sub/same`);
+    const linksIn = (copy) => ['pipe', 'sub/same'].map((name) => fs.statSync(`${disk}/${copy}/${name}`).nlink);
+    for (const _ of ['new', 'again']) {
+      expect((await shell.copy(here('d'), there('one'), { archive: true })).problems).toEqual([]);
+      expect(linksIn('one')).toEqual([2, 2]);
+      expect(fs.readdirSync(`${disk}/one/sub`)).toEqual(['same']);
+    }
+    between.tricks.link = failing('NOTSUPP');
+    await shell.copy(here('d'), there('two'), { archive: true });
+    expect(linksIn('two')).toEqual([1, 1]);
+  });
+
   test('keeps a FIFO only as an archive', async () => {
     plant(local, { 'd/': '' });
     execFileSync('mkfifo', [`${local}/d/pipe`]);

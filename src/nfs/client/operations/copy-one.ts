@@ -15,7 +15,7 @@ import {
 } from '../volume/directory.js';
 import { hasCode, refusal } from '../volume/errors.js';
 import { isLinkRefusal, removeQuietly, temporaryName, UNINTERRUPTED } from '../volume/free-name.js';
-import { type Installed, install } from '../volume/supersede.js';
+import { type Installed, install, type Target } from '../volume/supersede.js';
 import { FIRST_SEGMENT_BYTES } from '../volume/transfer.js';
 import type { Attributes, Channel, Item } from '../volume/volume.js';
 import { noteBackup } from './backup-report.js';
@@ -76,7 +76,7 @@ export class FileCopier {
       if (!file.isInNewDirectory) await this.#checkTarget(file);
       return this.#note(file, { name: file.target.file }, type === 'regular' ? size : 0);
     }
-    if (type !== 'regular') return this.#note(file, await this.#copyWithoutContents(file), 0);
+    if (type !== 'regular') return this.#note(file, await this.#copyWithoutContents(file, twin), 0);
     const linked = twin && (await this.#linkTo(file, twin));
     if (!linked) return withChannel(file.item, this.#task.request, (channel) => this.#copyRegular(file, channel));
     this.#task.count('done', size);
@@ -136,19 +136,11 @@ export class FileCopier {
     return this.#note(file, await temporary.complete(fill, request, datesOf(attributes, options)), length, start);
   }
 
-  /** Gives undefined if the host makes no such link. */
   async #linkTo(file: FileToCopy, twin: Pathname): Promise<Installed | undefined> {
     const first = await this.#task.item(twin);
     const { target, old } = await findTarget(this.#task, file.target, this.#rulesFor(file));
     if (isSameFile(old, first)) return { name: file.target.file };
-    const slot = { parent: target.parent, name: temporaryName() };
-    try {
-      await createHardLink(first, slot, UNINTERRUPTED);
-    } catch (error) {
-      if (isLinkRefusal(error)) return undefined;
-      throw error;
-    }
-    return removingOnFailure(slot, () => install({ ...slot, item: first }, target));
+    return installLink(first, target);
   }
 
   /** Throws what would keep a link or a special file from taking the target's name. */
@@ -165,13 +157,17 @@ export class FileCopier {
     return entry;
   }
 
-  async #copyWithoutContents(file: FileToCopy): Promise<Installed> {
+  async #copyWithoutContents(file: FileToCopy, twin: Pathname | undefined): Promise<Installed> {
     const { attributes } = file.item;
     const options = this.#options;
     const wanted = { ...ownershipOf(attributes, options), ...datesOf(attributes, options) };
     const text = attributes.type === 'symlink' ? await this.#textOf(file.item) : undefined;
     const entry = await this.#findReplaced(file);
     const target = { ...targetOf(this.#task, file.target, entry), name: entry.name, isVersioned: false };
+    const first = twin && (await this.#task.item(twin, false));
+    if (first && isSameFile(entry.item, first)) return { name: entry.name };
+    const linked = first && (await installLink(first, target));
+    if (linked) return linked;
     const slot = { parent: target.parent, name: entry.item ? temporaryName() : entry.name };
     if (text !== undefined) await createSymlink(slot, text, UNINTERRUPTED);
     else await createSpecial(slot, { ...attributes, mode: wanted.mode & COPIED_MODE }, UNINTERRUPTED);
@@ -201,6 +197,18 @@ export class FileCopier {
     noteBackup(this.#report, target, installed);
     return copy;
   }
+}
+
+/** Gives undefined if the host makes no such link. */
+async function installLink(item: Item, target: Target): Promise<Installed | undefined> {
+  const slot = { parent: target.parent, name: temporaryName() };
+  try {
+    await createHardLink(item, slot, UNINTERRUPTED);
+  } catch (error) {
+    if (isLinkRefusal(error)) return undefined;
+    throw error;
+  }
+  return removingOnFailure(slot, () => install({ ...slot, item }, target));
 }
 
 async function removingOnFailure<T>(slot: Slot, work: () => Promise<T>): Promise<T> {

@@ -53,8 +53,8 @@ export async function runCopy(
   await batch.each(folders, ({ target }) => directories.prepare(asDirectory(target)));
 
   const twins = new Map<string, Pathname>();
-  for (const group of numberedFirst(regular)) {
-    await batch.each([...byInode(group, options)], async ([inode, names]) => {
+  const copyAll = (group: readonly FileToCopy[]): Promise<void> =>
+    batch.each([...byInode(group, options)], async ([inode, names]) => {
       for (const name of names) {
         await batch.each([name], async () => {
           const copy = await copyOne(name, twins.get(inode));
@@ -62,11 +62,12 @@ export async function runCopy(
         });
       }
     });
+  for (const group of numberedFirst(regular)) {
+    await copyAll(group);
     task.generations.forget();
   }
   // Links go last, and nothing is written through one: a source cannot lead the copy out of its target.
-  const others = files.filter(({ item }) => item.attributes.type !== 'regular');
-  await batch.each(others, async (file) => void (await copyOne(file)));
+  await copyAll(files.filter(({ item }) => item.attributes.type !== 'regular'));
   if (!options.dryRun) await directories.finish(batch);
 
   report.copied.sort((a, b) => (a.from < b.from ? -1 : 1));
@@ -74,8 +75,9 @@ export async function runCopy(
   return { report, batch };
 }
 
-function isLinked({ item }: Pair, { archive }: CopyOptions): boolean {
-  return archive === true && item.attributes.nlink > 1;
+/** Asked to link a symbolic link, some systems link the file that it leads to. */
+function isLinked({ item: { attributes } }: Pair, { archive }: CopyOptions): boolean {
+  return archive === true && attributes.nlink > 1 && attributes.type !== 'symlink';
 }
 
 /** The names of each file. Only an archive copy takes two of them for one file. */
