@@ -132,6 +132,8 @@ describe.each([
     const error = await failure(SAMPLE.client(node[`host${kind}TransportAgent`]('127.0.0.1', { port })).null());
     for (const type of [CannotConnect, lispm.ConnectionError, lispm.RpcError]) expect(error).toBeInstanceOf(type);
     expect(error.message).toMatch(/SAMPLE version 1 .* at 127.0.0.1, port \d+: connection refused/);
+    // The refusal is an answer, and no bad packet.
+    expect((await node.machine.network.status()).counters.errors).toBe(0);
     expect(await failure(orphan.null())).toMatchObject({ code: 'EHALTED' });
   });
 });

@@ -137,7 +137,9 @@ export class UdpEndpoint implements Endpoint {
   }
 
   #fail(error: Error): void {
-    this.#router.counters.errors++;
-    this.#onFault?.(errorCode(error) ?? 'EIO');
+    const code = errorCode(error) ?? 'EIO';
+    // A closed port is an answer. Every start gets one when it asks whether the machine has a portmapper.
+    if (code !== 'ECONNREFUSED') this.#router.counters.errors++;
+    this.#onFault?.(code);
   }
 }
