@@ -5,7 +5,7 @@ import { startIpTcp } from '../src/ip/system.js';
 import type { NetgroupsApi } from '../src/nfs/server/exports/host-names.js';
 import type { BootResponderApi, BootResponders } from '../src/site/boot/responders.js';
 import type { BootStep } from '../src/site/boot/steps.js';
-import type { TimeOrders, TimeService } from '../src/site/time.js';
+import type { TimeApi, TimeService } from '../src/site/time.js';
 
 // It takes a moment, which is better spent before the machine is waiting.
 ffi();
@@ -28,7 +28,11 @@ runThread((thread) => {
   const boot = lazily<BootResponders>(
     async () => new (await import('../src/site/boot/responders.js')).BootResponders(networks, host.bootStep),
   );
-  thread.switchboard.offer({ awaitAddress, serveTime: async (orders: TimeOrders) => (await time()).serve(orders) });
+  thread.switchboard.offer({ awaitAddress });
+  thread.switchboard.offer({
+    serveTime: async (orders) => (await time()).serve(orders),
+    tellTimeAlso: async (added) => (await time()).admitMore(added),
+  } satisfies TimeApi);
   thread.switchboard.offer({
     serveBoot: async (orders) => (await boot()).serve(orders),
     bootNetwork: async () => (await boot()).status(),

@@ -27,6 +27,11 @@ export class Admission {
     this.#hosts = undefined;
   }
 
+  add(rules: readonly ExportRule[]): void {
+    this.#rules = this.#rules.concat(rules);
+    this.#hosts = undefined;
+  }
+
   /** Logs a refusal. */
   async admits(peer: number): Promise<boolean> {
     if (this.#names && this.#rules.length > 0) this.#hosts ??= AllowedHosts.resolve(this.#rules, this.#names);

@@ -22,6 +22,12 @@ export interface TimeOrders {
   readonly settings: SettingsSnapshot;
 }
 
+export interface TimeApi {
+  serveTime(orders: TimeOrders): Promise<void>;
+  /** For rules that are added to the last orders. */
+  tellTimeAlso(added: readonly ExportRule[]): Promise<void>;
+}
+
 interface Clock {
   readonly name: string;
   readonly port: number;
@@ -78,6 +84,10 @@ export class TimeService {
       throw error;
     });
     this.#admission.follow(rules, new Settings(settings));
+  }
+
+  admitMore(added: readonly ExportRule[]): void {
+    this.#admission.add(added);
   }
 
   async #open(network: ServiceNetwork, keep: (port: Closable) => void): Promise<void> {

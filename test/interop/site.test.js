@@ -190,6 +190,24 @@ testWith(
   },
 );
 
+testWith(['host', 'busybox-static'], 'the time is told to each host that an added export allows', async () => {
+  const host = await hostForTest();
+  const answers = await host.evaluate(`
+    const { boot } = await import('lispm-node');
+    const { spawnSync } = await import('node:child_process');
+    const told = () =>
+      ['127.0.0.1', '192.0.2.1'].filter((address) => spawnSync('busybox', ['rdate', '-p', address]).status === 0);
+    const node = await boot({ systems: ['NFS Server'], time: true });
+    const answers = [];
+    for (const allowed of ['192.0.2.99', '192.0.2.1', '127.0.0.1']) {
+      await node.command('Export Directory ${host.directory()} :Allow ' + allowed);
+      answers.push(told());
+    }
+    await node.halt();
+    return answers;`);
+  expect(answers).toEqual([[], ['192.0.2.1'], ['127.0.0.1', '192.0.2.1']]);
+});
+
 testWith(['host'], "a link to the machine's shadow file is no source for NIS", async () => {
   const host = await hostForTest();
   const source = host.directory();

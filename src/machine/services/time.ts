@@ -2,7 +2,7 @@ import { ANY_ADDRESS, addressNumber, isLoopback } from '../../base/address.js';
 import { unlessDead } from '../../bus/links.js';
 import { localAddresses } from '../../ip/sockets/local-addresses.js';
 import type { ExportRule } from '../../nfs/server/exports/rules.js';
-import type { TimeOrders } from '../../site/time.js';
+import type { TimeApi, TimeOrders } from '../../site/time.js';
 import type { WorkerId } from '../systems.js';
 import type { Service, ServiceContext, ServiceNews } from './service.js';
 
@@ -42,6 +42,11 @@ export class TimeService implements Service {
     if (this.#isServing && this.#context.isRunning('ip-tcp')) await this.#serve(rules, address).catch(unlessDead);
   }
 
+  async exportsAdded(added: readonly ExportRule[]): Promise<void> {
+    const { isRunning, link } = this.#context;
+    if (this.#isServing && isRunning('ip-tcp')) await link<TimeApi>('ip-tcp').tellTimeAlso(added).catch(unlessDead);
+  }
+
   /** IP-TCP has no settings of its own, and an export may name a host of the namespace. */
   settingsChanged(): Promise<void> {
     return this.exportsChanged(this.#context.exports(), this.#context.address());
@@ -55,7 +60,7 @@ export class TimeService implements Service {
   async #serve(rules: readonly ExportRule[], address: string): Promise<void> {
     const { link, settings } = this.#context;
     const orders: TimeOrders = { address, rules, settings: settings().snapshot };
-    await link<{ serveTime(orders: TimeOrders): void }>('ip-tcp').serveTime(orders);
+    await link<TimeApi>('ip-tcp').serveTime(orders);
     this.#isServing = true;
   }
 }
