@@ -17,6 +17,8 @@ export interface Ffi {
   error(syscall: string): Error;
   /** Where a view's memory is. Only a buffer that is shared, or not small, stays there. */
   address(view: Uint8Array): number;
+  /** Makes one of an array of `struct iovec` describe such a view. Each is an address and a length, of two words each. */
+  setVector(vectors: Uint32Array, index: number, view: Uint8Array): void;
   /** This thread's `uv_loop_t`. */
   eventLoop(): bigint;
 }
@@ -54,6 +56,12 @@ function load(): Ffi | undefined {
         return Object.assign(new Error(`${code}: ${syscall} failed`), { code, errno, syscall });
       },
       address: (view) => Number(koffi.address(view)),
+      setVector(vectors, index, view) {
+        const address = Number(koffi.address(view));
+        vectors[4 * index] = address % 2 ** 32;
+        vectors[4 * index + 1] = address / 2 ** 32;
+        vectors[4 * index + 2] = view.length;
+      },
       eventLoop() {
         const loop = new BigUint64Array(1);
         func('napi_get_uv_event_loop', 'int', ['void *', 'void *'])(koffi.node.env, loop);

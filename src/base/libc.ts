@@ -72,7 +72,6 @@ function bind(foreign: Ffi): Libc {
   const preadv2 = call('preadv2', NUMBER, MEMORY, NUMBER, NUMBER, NUMBER, NUMBER);
   const getxattr = call('getxattr', TEXT, TEXT, MEMORY, NUMBER);
   const mountId = new Int32Array(1);
-  /** A `struct iovec`: an address and a length, each as two words. */
   const vector = new Uint32Array(4);
   return {
     open: (path, flags, mode) => openat(AT_FDCWD, cString(path), flags, mode),
@@ -83,10 +82,7 @@ function bind(foreign: Ffi): Libc {
     utimens: (path, times) => utimensat(AT_FDCWD, cString(path), times, 0),
     nameToHandle: (path, handle, flags) => nameToHandleAt(AT_FDCWD, cString(path), handle, mountId, flags),
     preadv2(fd, into, offset, flags) {
-      const address = foreign.address(into);
-      vector[0] = address % 2 ** 32;
-      vector[1] = address / 2 ** 32;
-      vector[2] = into.length;
+      foreign.setVector(vector, 0, into);
       return preadv2(fd, vector, 1, offset, 0, flags);
     },
     fstatfs: call('fstatfs', NUMBER, MEMORY),

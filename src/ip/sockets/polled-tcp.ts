@@ -14,7 +14,6 @@ import { SocketStream } from './tcp.js';
 const TURN_BYTES = 1 << 20;
 const MAX_VECTORS = 64;
 
-/** `struct iovec`s: each an address and a length, each of those as two words. */
 const vectors = new Uint32Array(4 * MAX_VECTORS);
 let calls: Record<'read' | 'write' | 'writev', Foreign> | undefined;
 
@@ -106,13 +105,7 @@ export class PolledStream extends SocketStream {
     const unsent = this.#unsent;
     if (unsent.length === 1) return this.#calls.write(this.#fd, unsent[0], unsent[0]?.length);
     const count = Math.min(unsent.length, MAX_VECTORS);
-    for (let i = 0; i < count; i++) {
-      const bytes = unsent[i] as Buffer;
-      const address = this.#poller.ffi.address(bytes);
-      vectors[4 * i] = address % 2 ** 32;
-      vectors[4 * i + 1] = address / 2 ** 32;
-      vectors[4 * i + 2] = bytes.length;
-    }
+    for (let i = 0; i < count; i++) this.#poller.ffi.setVector(vectors, i, unsent[i] as Buffer);
     return this.#calls.writev(this.#fd, vectors, count);
   }
 
