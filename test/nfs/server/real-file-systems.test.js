@@ -1,31 +1,10 @@
 // Each script runs the server on a private host, with mounts of its own.
-import { beforeAll, expect, test } from 'vitest';
-import { describeWith, ORDINARY_USER, startHost } from '../../support/lab.js';
-
-const PRELUDE = `
-  const fs = await import('node:fs');
-  const { execSync } = await import('node:child_process');
-  const { exportRules } = await import('#src/nfs/server/exports/index.js');
-  const { ok, settable3, startService } = await import('./test/support/nfs-service.js');
-  const site = await startService();
-  const { directory } = site;
-  const sh = (command) => execSync(command, { cwd: site.folder, stdio: 'pipe' }).toString();
-  const statusOf = async (reply) => (await reply).status;
-  const textOrStatus = (file) => site.nfs.text(file).catch(() => site.nfs.statusOf(file));
-  const find = async (path) => site.nfs.find(await site.nfs.mount(directory), path);
-  const closeFiles = () => new Promise((resolve) => setTimeout(resolve, 50)).then(() => site.server.service.close());`;
+import { expect, test } from 'vitest';
+import { describeWith, ORDINARY_USER } from '../../support/lab.js';
+import { scriptRunner } from './on-host.js';
 
 describeWith(['host', 'acl', 'btrfs-progs', 'e2fsprogs'], 'the NFS Server', () => {
-  let host;
-  beforeAll(async () => {
-    host = await startHost();
-    return () => host.close();
-  });
-  const run = (body, options = {}) =>
-    host.evaluate(PRELUDE + body, null, {
-      ...options,
-      env: { TMPDIR: host.directory(undefined, options), ...options.env },
-    });
+  const run = scriptRunner();
 
   const SNAPSHOTS = `
     sh('truncate -s 128M image; mkfs.btrfs -q image; mount -o loop image export; cd export; btrfs subvolume create a');
