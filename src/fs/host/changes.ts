@@ -101,6 +101,8 @@ export class Changes {
     // It may have taken mount points with it.
     if (from.file.status.type === 'directory') this.#shared.mounts.doubt();
     if (replaced) await this.#unnamed({ directory: to.directory, name: to.name, file: replaced });
+    // After a remount it will be known again by its new path and change time.
+    if (from.file.volume.kind.mayRenumber) await Promise.allSettled([(async () => this.#finder.find(from.file.id))()]);
     return [await this.#shown(from.directory, source), await this.#shown(to.directory, target)];
   }
 
@@ -111,7 +113,7 @@ export class Changes {
     );
     const attributes = await withRows(() => {
       this.#tree.catalog.seen(file.id.volume, status, directory.known.placeOf(name));
-      return this.#shared.records.show(status, generationOf(file));
+      return this.#tree.changed(file, status);
     });
     return { attributes, change: await this.#shown(directory, change) };
   }
@@ -130,14 +132,14 @@ export class Changes {
     const { records } = this.#shared;
     const attributes = await withRows(() => {
       records.keep(status, generationOf(node), shown, device);
-      return records.show(status, generationOf(node));
+      return this.#tree.changed(node, status);
     });
     await records.table.write();
     return attributes;
   }
 
   #shown(node: HostNode, { before, after }: StatusChange) {
-    return withRows(() => ({ before, after: this.#shared.records.show(after, generationOf(node)) }));
+    return withRows(() => ({ before, after: this.#tree.changed(node, after) }));
   }
 
   /** Forgets a file that has lost its last name. */
@@ -145,7 +147,7 @@ export class Changes {
     const { known, id, status } = file;
     this.#tree.catalog.unnamed(known, id, status, directory.known.placeOf(name));
     if (hasOtherNames(status)) return;
-    if (known.id === id) this.#tree.generations.forget(file);
+    if (known.id === id) this.#tree.forget(file);
     if (file.attributes !== status) this.#shared.records.table.put(generationOf(file), id.inode, null);
     await this.#tree.diskOf(file).files.discard(file);
   }

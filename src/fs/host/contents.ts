@@ -5,7 +5,7 @@ import { FileSystemError, type Written } from '../file-system.js';
 import { withRows } from '../state/inode-table.js';
 import { NOT_CACHED } from './file-ref.js';
 import type { Finder } from './finder.js';
-import { generationOf, type HostNode, locationOf } from './node.js';
+import { type HostNode, locationOf } from './node.js';
 import type { OpenFile, OpenFiles } from './open-files.js';
 import type { Shared } from './shared.js';
 import type { Write } from './tasks/contents.js';
@@ -103,7 +103,7 @@ export class Contents {
     });
     if (wrote.syncFailure) throw files.syncFailed(node, wrote.syncFailure);
     if (isStable && !records.table.isSynced) await records.table.sync();
-    const showing = withRows(() => records.show(wrote.after, generationOf(node)));
+    const showing = withRows(() => this.#tree.changed(node, wrote.after));
     const after = showing instanceof Promise ? await showing : showing;
     return items.map(({ write }) => {
       const index = writes.indexOf(write);

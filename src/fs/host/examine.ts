@@ -9,6 +9,7 @@ import { libc } from '../../base/libc.js';
 import { type Acl, millisecondsSince } from '../file-system.js';
 import type { FileRef } from './file-ref.js';
 import { kindOf } from './kinds.js';
+import { mountInstance } from './mount-instance.js';
 import type { FileStatus } from './status.js';
 
 /** One mount of a file system, or of a subvolume of one. */
@@ -27,6 +28,8 @@ export interface Sighting {
   readonly mark: Mark | undefined;
   /** A digest of the kernel's own handle for the file, where its birth time will not serve as a generation. */
   readonly kernelGeneration: number | undefined;
+  /** Only on a file system that may number its files afresh. */
+  readonly mountInstance?: number;
 }
 
 /** Longer than a tick of the clock that stamps files. */
@@ -44,8 +47,10 @@ export function examine(ref: FileRef, expected: Mark | undefined, status = ref.s
   const isSurely = expected && isUnder(status, expected) && !kindOf(expected.magic).hasSnapshots;
   const mark = isSurely ? expected : markOf(ref, status);
   const isExpected = expected && isUnder(status, expected) && mark.lastingId === expected.lastingId;
-  const needsKernel = !status.birth || kindOf(mark.magic).isOverlay;
-  return { status, mark: isExpected ? undefined : mark, kernelGeneration: needsKernel ? handleDigest(ref) : undefined };
+  const { isOverlay, mayRenumber } = kindOf(mark.magic);
+  const kernelGeneration = !status.birth || isOverlay ? handleDigest(ref) : undefined;
+  const sighting = { status, mark: isExpected ? undefined : mark, kernelGeneration };
+  return mayRenumber ? { ...sighting, mountInstance: mountInstance(status) } : sighting;
 }
 
 const statfsWords = new Uint32Array(30);

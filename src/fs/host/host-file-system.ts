@@ -170,7 +170,9 @@ export class HostFileSystem implements FileSystem<HostNode> {
   }
 
   lockKey(file: HostNode): string {
-    return `${file.status.device}:${file.id.inode}:${generationOf(file)}`;
+    // There two exports can give one file different generations.
+    const generation = file.volume.kind.mayRenumber ? 0 : generationOf(file);
+    return `${file.status.device}:${file.id.inode}:${generation}`;
   }
 
   mountPoints({ volume }: HostNode): readonly string[] {

@@ -1,4 +1,4 @@
-/** The kinds of file system that need a word. Any other, such as FUSE or NFS, may wait for a server in any call. */
+/** The kinds of file system that need a word. One that is not local may wait for a server in any call. */
 
 export interface Kind {
   /** As /proc/self/mountinfo has it. */
@@ -14,11 +14,14 @@ export interface Kind {
   /** A snapshot has its source's inodes and birth times, and may be given the device number of a deleted one. */
   readonly hasSnapshots?: boolean;
   readonly isOverlay?: boolean;
+  /** Its files may be numbered as they are met, so that after a remount a number is another file's. */
+  readonly mayRenumber?: boolean;
   /** Through these a client could read this very process. */
   readonly isKernel?: boolean;
 }
 
 const DISK = { isLocal: true, hasTrueTimes: true };
+const FUSE = { names: ['fuse', 'fuseblk'], mayRenumber: true };
 
 /** By the magic number of statfs(2). */
 const KINDS = new Map<number, Kind>([
@@ -32,6 +35,13 @@ const KINDS = new Map<number, Kind>([
   [0xe0f5e1e2, { names: ['erofs'], ...DISK }],
   [0x9660, { names: ['iso9660'], ...DISK }],
   [0x794c7630, { names: ['overlay'], isLocal: true, isOverlay: true }],
+  [0x65735546, FUSE],
+  // Only FUSE goes without statfs(2).
+  [0, FUSE],
+  [0x4d44, { names: ['vfat', 'msdos'], mayRenumber: true }],
+  [0x2011bab0, { names: ['exfat'], mayRenumber: true }],
+  [0x786f4256, { names: ['vboxsf'], mayRenumber: true }],
+  [0x858458f6, { names: ['ramfs'], mayRenumber: true }],
   [0x9fa0, { names: ['proc'], isKernel: true }],
   [0x62656572, { names: ['sysfs'], isKernel: true }],
 ]);

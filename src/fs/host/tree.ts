@@ -1,7 +1,7 @@
 /** Steps through an exported directory by names, from its root down, and gives ids to what it meets. */
 import { errorCode, unpackError } from '../../base/errors.js';
 import { allOf, type Eventually, within } from '../eventually.js';
-import { FileSystemError, type Listed, UNEXAMINED } from '../file-system.js';
+import { type Attributes, FileSystemError, type Listed, UNEXAMINED } from '../file-system.js';
 import { withRows } from '../state/inode-table.js';
 import { Catalog, KnownFile, MAX_DEPTH, ROOT_PLACE } from './catalog.js';
 import type { Disk } from './disks.js';
@@ -9,8 +9,10 @@ import type { Sighting } from './examine.js';
 import { childPath, NOT_CACHED } from './file-ref.js';
 import { Generations } from './generations.js';
 import { kindOf } from './kinds.js';
-import { type HostNode, locationOf, type Volume } from './node.js';
+import { generationOf, type HostNode, locationOf, type Volume } from './node.js';
+import { Renumbering } from './renumbering.js';
 import type { Shared } from './shared.js';
+import type { FileStatus } from './status.js';
 import type { Examined, HeldSighting } from './tasks/inquiries.js';
 import { MOVED } from './tasks/location.js';
 import { Volumes } from './volumes.js';
@@ -33,6 +35,7 @@ export class Tree {
   readonly catalog: Catalog;
   readonly volumes: Volumes;
   readonly generations: Generations;
+  readonly #renumbering: Renumbering;
   readonly #shared: Shared;
 
   constructor(shared: Shared, exported: Exported) {
@@ -43,6 +46,7 @@ export class Tree {
     this.catalog = new Catalog(state.table('places'), knownFiles, tag, path);
     this.volumes = new Volumes(disks, opener, state.table('roots'), tag, name);
     this.generations = new Generations(state.table('births'), tag);
+    this.#renumbering = new Renumbering(state.table('last-seen'), state.table('first-mounts'), tag, path);
   }
 
   diskOf({ volume }: HostNode): Disk {
@@ -167,8 +171,12 @@ export class Tree {
 
   /** Inside `withRows`. Brings a known file up to date with what has its inode now. */
   nodeOf(known: KnownFile, volume: Volume, path: string, sighting: Sighting): HostNode {
-    const { status } = sighting;
-    const generation = this.generations.of(known, volume, sighting);
+    const { status, mountInstance } = sighting;
+    const hostGeneration = this.generations.of(known, volume, sighting);
+    const generation =
+      mountInstance === undefined
+        ? hostGeneration
+        : this.#renumbering.generationOf(known, { path, status, hostGeneration, mountInstance });
     const attributes = this.#shared.records.show(status, generation);
     if (known.id?.generation !== (generation ^ volume.salt)) {
       known.id = { volume: known.volume, inode: known.inode, generation: generation ^ volume.salt };
@@ -177,6 +185,19 @@ export class Tree {
     known.path = path.length <= MAX_KEPT_PATH ? path : undefined;
     const hasReliableTimes = volume.kind.hasTrueTimes === true;
     return { id: known.id, attributes, hasReliableTimes, known, volume, path, status };
+  }
+
+  /** Inside `withRows`. The attributes of a file that a client has just changed, whose status is now this. */
+  changed(node: HostNode, status: FileStatus): Attributes {
+    const generation = generationOf(node);
+    if (node.volume.kind.mayRenumber) this.#renumbering.changed(node.known, generation, node.path, status);
+    return this.#shared.records.show(status, generation);
+  }
+
+  /** For a file whose last name has gone. */
+  forget(file: HostNode): void {
+    this.generations.forget(file);
+    if (file.volume.kind.mayRenumber) this.#renumbering.forget(file.known);
   }
 
   /** A file past the limit could be given an id, but never be found by it. */
