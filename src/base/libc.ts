@@ -16,6 +16,8 @@ export interface Libc {
   utimens(path: string, times: BigInt64Array): number;
   nameToHandle(path: string, handle: Uint8Array, flags: number): number;
   preadv2(fd: number, into: Uint8Array, offset: number, flags: number): number;
+  /** The size of the pages in a range of a file that are in the page cache, by cachestat(2). */
+  cachedBytes(fd: number, offset: number, length: number): number;
   fstatfs(fd: number, result: Uint8Array): number;
   getxattr(path: string, name: string, value: Uint8Array): number;
   /** These three change only the calling thread. */
@@ -38,6 +40,7 @@ const NUMBERS = {
   utimensat: [280, 88],
   nameToHandleAt: [303, 264],
   preadv2: [327, 286],
+  cachestat: [451, 451],
   fstatfs: [138, 44],
   getxattr: [191, 8],
   setfsuid: [122, 151],
@@ -71,6 +74,10 @@ function bind(foreign: Ffi): Libc {
   const nameToHandleAt = call('nameToHandleAt', NUMBER, TEXT, MEMORY, MEMORY, NUMBER);
   const preadv2 = call('preadv2', NUMBER, MEMORY, NUMBER, NUMBER, NUMBER, NUMBER);
   const getxattr = call('getxattr', TEXT, TEXT, MEMORY, NUMBER);
+  const cachestat = call('cachestat', NUMBER, MEMORY, MEMORY, NUMBER);
+  /** An offset and a length, and five counts of pages, of which the cached come first. Each is two words. */
+  const [range, counts] = [new Uint32Array(4), new Uint32Array(10)];
+  const pageBytes = foreign.func('getpagesize', 'int', [])();
   const mountId = new Int32Array(1);
   const vector = new Uint32Array(4);
   return {
@@ -84,6 +91,12 @@ function bind(foreign: Ffi): Libc {
     preadv2(fd, into, offset, flags) {
       foreign.setVector(vector, 0, into);
       return preadv2(fd, vector, 1, offset, 0, flags);
+    },
+    cachedBytes(fd, offset, length) {
+      range[0] = offset % 2 ** 32;
+      range[1] = offset / 2 ** 32;
+      range[2] = length;
+      return cachestat(fd, range, counts, 0) < 0 ? -1 : (counts[0] as number) * pageBytes;
     },
     fstatfs: call('fstatfs', NUMBER, MEMORY),
     getxattr: (path, name, value) => getxattr(cString(path), name, value, value.length),

@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'vitest';
+import { mountSlowDisk, SLOW_DISK_NEEDS } from '../../tools/lab/slow-disk.js';
 import { bootLinux, hostForTest, testWith, until } from '../support/lab.js';
 
 const KINDS = {
@@ -33,6 +34,20 @@ for (const [kind, { needs, make, commands }] of Object.entries(KINDS)) {
     await host.sh(['umount', path]);
   });
 }
+
+testWith(SLOW_DISK_NEEDS, 'reads from a disk that hangs hold up no other export, and go on with it', async () => {
+  const host = await hostForTest();
+  const [contents, other] = [host.directory(), host.directory()];
+  // With so many holes, the map of its blocks is on the disk too.
+  const fd = openSync(`${contents}/file`, 'w');
+  for (let block = 0; block < 2000; block++) writeSync(fd, 'data', block << 14);
+  closeSync(fd);
+  const { path } = await mountSlowDisk(host, contents);
+  await host.serve([path, other, '--no-root-squash']);
+  const signals = { stall: 'kill -STOP $(pidof slow-disk)', resume: 'kill -CONT $(pidof slow-disk)' };
+  const result = await host.call('tools/checks/stuck.js', 'readBesideHung', { hung: path, other, ...signals });
+  expect(result).toEqual({ meanwhile: 'answered', lengths: Array(20).fill(4096) });
+});
 
 testWith(
   ['host', 'e2fsprogs', 'libnfs-utils'],

@@ -50,3 +50,22 @@ export async function workBesideStuck({ exported, stuck, stall, resume, seconds 
   nfs.close();
   return { rounds, slowestMs, outcomes };
 }
+
+/**
+ * `hung` is an export whose disk the shell commands `stall` and `resume` stop and start. It holds `file`, of which
+ * only the start is cached. Gives what the export `other` answered meanwhile, and then the reads' lengths.
+ */
+export async function readBesideHung({ hung, other, stall, resume }) {
+  const [nfs, beside] = [await mount(hung), await mount(other)];
+  const file = await nfs.lookup(nfs.root, 'file');
+  await nfs.read(file, 0, 4096);
+  execSync(stall);
+  const reads = Array.from({ length: 20 }, (_, index) => nfs.read(file, (index + 1) << 20, 4096));
+  const answer = sleep(500).then(async () => (await beside.attributes(beside.root)) && 'answered');
+  const meanwhile = await Promise.race([answer, sleep(20_000, 'silent', { ref: false })]).finally(() =>
+    execSync(resume),
+  );
+  const lengths = (await Promise.all(reads)).map(({ length }) => length);
+  for (const client of [nfs, beside]) client.close();
+  return { meanwhile, lengths };
+}

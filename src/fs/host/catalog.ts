@@ -41,8 +41,8 @@ export class KnownFile {
   path: string | undefined;
   /** Until then it is not searched for again. */
   lostUntil = 0;
-  /** Its ACL as last read, with the change time that vouches for it, if one does. */
-  acl: { readonly entries: Acl | undefined; readonly ctime: Time | undefined } | undefined;
+  /** Its ACL as last read, and when, with the change time that vouches for it, if one does. */
+  acl: { readonly entries: Acl | undefined; readonly readAt: number; readonly ctime: Time | undefined } | undefined;
 
   constructor(volume: number, inode: number) {
     this.volume = volume;

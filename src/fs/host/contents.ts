@@ -7,6 +7,7 @@ import { NOT_CACHED } from './file-ref.js';
 import type { Finder } from './finder.js';
 import { type HostNode, locationOf } from './node.js';
 import type { OpenFile, OpenFiles } from './open-files.js';
+import { opensAtOnce } from './read-checks.js';
 import type { Shared } from './shared.js';
 import type { Write } from './tasks/contents.js';
 import type { Tree } from './tree.js';
@@ -30,8 +31,11 @@ export class Contents {
   }
 
   read(node: HostNode, offset: number, count: number, room: () => Uint8Array): Eventually<Uint8Array> {
-    const reader = node.volume.readsAtOnce ? this.#cachedReader(node, this.#tree.diskOf(node).files) : undefined;
-    if (!reader) return this.#readInPool(node, offset, count, room, undefined);
+    const { status, volume } = node;
+    const reader = volume.readsAtOnce ? this.#cachedReader(node, this.#tree.diskOf(node).files) : undefined;
+    if (!reader || !(volume.kind.isMemory || reader.check.readsAtOnce(reader.fd, status, offset, count))) {
+      return this.#readInPool(node, offset, count, room, undefined);
+    }
     const into = room();
     return this.#shared.cache.read(node, reader.fd, into, offset)
       ? into
@@ -40,7 +44,7 @@ export class Contents {
 
   #cachedReader(node: HostNode, files: OpenFiles): OpenFile | undefined {
     const reader = files.readers.for(node);
-    if (reader) return reader;
+    if (reader || !(node.volume.kind.isMemory || opensAtOnce(node.status))) return reader;
     files.demandRoom();
     const fd = this.#shared.cache.openToRead(node);
     return fd === NOT_CACHED ? undefined : files.add(files.readers, node, fd);
@@ -64,7 +68,7 @@ export class Contents {
         const { fd, data } = await files.lend(reader, (fd) =>
           this.#shared.run('readFile', { file: fd ?? locationOf(node), offset, into }),
         );
-        if (!reader) files.add(files.readers, node, fd);
+        (reader ?? files.add(files.readers, node, fd)).check.wasRead(node.status);
         return typeof data === 'number' ? into.subarray(0, data) : data;
       }),
     );

@@ -33,6 +33,8 @@ import type { Tree } from './tree.js';
 
 /** A change this soon after another may leave a file's change time as it was. */
 const COARSEST_TICK_MS = 1000;
+/** For how long the kernel is trusted to keep an ACL that has been read. */
+const ACL_CACHED_MS = 1000;
 
 export class HostFileSystem implements FileSystem<HostNode> {
   readonly #shared: Shared;
@@ -154,10 +156,12 @@ export class HostFileSystem implements FileSystem<HostNode> {
     if (known.acl && sameTime(known.acl.ctime, status.ctime)) return known.acl.entries;
     const isSettled = volume.kind.isLocal && millisecondsSince(status.ctime) > COARSEST_TICK_MS;
     const keep = (entries: Acl | undefined): Acl | undefined => {
-      if (known.id === file.id) known.acl = { entries, ctime: isSettled ? status.ctime : undefined };
+      if (known.id === file.id)
+        known.acl = { entries, readAt: performance.now(), ctime: isSettled ? status.ctime : undefined };
       return entries;
     };
-    const cached = known.acl || volume.kind.isMemory ? this.#shared.cache.acl(file) : NOT_CACHED;
+    const isInKernel = volume.kind.isMemory || (known.acl && performance.now() - known.acl.readAt < ACL_CACHED_MS);
+    const cached = isInKernel ? this.#shared.cache.acl(file) : NOT_CACHED;
     if (cached !== NOT_CACHED) return keep(cached);
     return this.#inquire(file, (location) => this.#shared.run('aclOf', location).then(keep));
   }

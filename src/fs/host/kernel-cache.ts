@@ -69,7 +69,7 @@ export class KernelCache {
     }
   }
 
-  /** Only for a file whose ACL has been read before: the first reading may need the disk. */
+  /** Only for a file whose ACL was read a moment ago: any other reading may need the disk. */
   acl(node: HostNode): Cached<Acl | undefined> {
     try {
       return readAcl(this.#refOf(node), 'access');
