@@ -1,17 +1,17 @@
 /**
  * Generations for the file systems that may number their files afresh. After a remount, an inode number and the
- * kernel's own handle can both be another file's. And FUSE gives the same file a new kernel handle whenever it has left
- * the kernel's cache. So how each file was last seen is stored, to know it again by.
+ * kernel's own handle can both be another file's. And FUSE gives the same file a new kernel handle for each of its names,
+ * and whenever it has left the kernel's cache. So how each file was last seen is stored, to know it again by.
  */
 import { crc32 } from 'node:zlib';
 import { textToBytes } from '../../base/bytes.js';
 import { millisecondsSince } from '../file-system.js';
 import type { InodeTable } from '../state/inode-table.js';
-import type { KnownFile } from './catalog.js';
+import { hasOtherNames, type KnownFile } from './catalog.js';
 import type { FileStatus } from './status.js';
 
-/** `hostGeneration` is what the host alone suggests, and `looks` is a digest of the file's path, size and change time. */
-export type LastSeen = [generation: number, hostGeneration: number, mountInstance: number, looks: number];
+/** The last two are digests. The state is the file's size and change time. */
+export type LastSeen = [generation: number, hostGeneration: number, mountInstance: number, path: number, state: number];
 export type FirstMount = [mountInstance: number];
 
 /** A file that takes another's place within one tick of the clock can look the same. FAT's tick is the longest. */
@@ -20,8 +20,20 @@ const COARSEST_TICK_MS = 2000;
 export interface Seen {
   readonly path: string;
   readonly status: FileStatus;
+  /** What the host alone suggests. */
   readonly hostGeneration: number;
   readonly mountInstance: number;
+}
+
+const digest = (text: string): number => crc32(textToBytes(text)) | 0;
+const stateOf = ({ size, ctime }: FileStatus): number => digest(`${size} ${ctime.seconds} ${ctime.nanoseconds}`);
+
+function isSameFile([, host, mount, path, state]: LastSeen, seen: Seen): boolean {
+  const isSameMount = mount === seen.mountInstance;
+  if (isSameMount && host === seen.hostGeneration) return true;
+  if (state !== stateOf(seen.status)) return false;
+  if (isSameMount && hasOtherNames(seen.status)) return true;
+  return path === digest(seen.path) && Math.abs(millisecondsSince(seen.status.ctime)) > COARSEST_TICK_MS;
 }
 
 export class Renumbering {
@@ -38,26 +50,25 @@ export class Renumbering {
   }
 
   /** Inside `withRows`. */
-  generationOf({ volume, inode }: KnownFile, { path, status, hostGeneration, mountInstance }: Seen): number {
-    const tag = this.#tag ^ volume;
-    const [last, looks] = [this.#lastSeen.now(tag, inode), this.#looksOf(path, status)];
-    const isFirstMount = this.#firstMount(tag, mountInstance) === mountInstance;
-    const isUnbroken = last?.[1] === hostGeneration && last[2] === mountInstance;
-    const isSettled = path === this.#rootPath || Math.abs(millisecondsSince(status.ctime)) > COARSEST_TICK_MS;
-    let generation: number;
-    if (last && (isUnbroken || (last[3] === looks && isSettled))) generation = last[0];
+  generationOf({ volume, inode }: KnownFile, seen: Seen): number {
+    const { hostGeneration, mountInstance } = seen;
+    const [tag, path] = [this.#tag ^ volume, digest(seen.path)];
+    const last = this.#lastSeen.now(tag, inode);
     // The handles of the first release hold the host's generation. A lost row must not revive them in a later mount.
-    else generation = isFirstMount ? hostGeneration : crc32(`${hostGeneration} ${mountInstance}`) | 0;
-    if (!isUnbroken || last[3] !== looks)
-      this.#lastSeen.put(tag, inode, [generation, hostGeneration, mountInstance, looks]);
-    return generation;
+    const isFirstMount = this.#firstMount(tag, mountInstance) === mountInstance;
+    const fresh = isFirstMount ? hostGeneration : digest(`${hostGeneration} ${mountInstance}`);
+    // The export's root is whatever has its path.
+    const isKnown = last && (isSameFile(last, seen) || (seen.path === this.#rootPath && last[3] === path));
+    const row: LastSeen = [isKnown ? last[0] : fresh, hostGeneration, mountInstance, path, stateOf(seen.status)];
+    if (row.some((value, index) => value !== last?.[index])) this.#lastSeen.put(tag, inode, row);
+    return row[0];
   }
 
   /** Inside `withRows`. For a file that a client has just changed. */
-  changed({ volume, inode }: KnownFile, generation: number, path: string, status: FileStatus): void {
-    const [last, looks] = [this.#lastSeen.now(this.#tag ^ volume, inode), this.#looksOf(path, status)];
-    if (last?.[0] !== generation || last[3] === looks) return;
-    this.#lastSeen.put(this.#tag ^ volume, inode, [generation, last[1], last[2], looks]);
+  changed({ volume, inode }: KnownFile, generation: number, status: FileStatus): void {
+    const [last, state] = [this.#lastSeen.now(this.#tag ^ volume, inode), stateOf(status)];
+    if (last?.[0] !== generation || last[4] === state) return;
+    this.#lastSeen.put(this.#tag ^ volume, inode, last.with(4, state) as LastSeen);
   }
 
   /** For a file whose last name has gone. */
@@ -69,12 +80,5 @@ export class Renumbering {
     const first = this.#firstMounts.now(tag, 0)?.[0];
     if (first === undefined) this.#firstMounts.put(tag, 0, [now]);
     return first ?? now;
-  }
-
-  /** The export's root is whatever has its path. */
-  #looksOf(path: string, { size, ctime }: FileStatus): number {
-    return path === this.#rootPath
-      ? 0
-      : crc32(textToBytes(`${size} ${ctime.seconds} ${ctime.nanoseconds} ${path}`)) | 0;
   }
 }

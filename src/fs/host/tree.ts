@@ -190,7 +190,7 @@ export class Tree {
   /** Inside `withRows`. The attributes of a file that a client has just changed, whose status is now this. */
   changed(node: HostNode, status: FileStatus): Attributes {
     const generation = generationOf(node);
-    if (node.volume.kind.mayRenumber) this.#renumbering.changed(node.known, generation, node.path, status);
+    if (node.volume.kind.mayRenumber) this.#renumbering.changed(node.known, generation, status);
     return this.#shared.records.show(status, generation);
   }
 

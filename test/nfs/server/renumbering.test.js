@@ -59,6 +59,14 @@ describeWith(['host', 'fuse3', 'bindfs', 'squashfs-tools', 'squashfuse'], 'on FU
     expect(result).toEqual(['OK', 'written', 'renamed', 'STALE']);
   });
 
+  test('gives the names of one file one handle', async () => {
+    const result = await run(`${BOUND}
+      sh('printf text > under/a; ln under/a under/b');
+      const [a, b] = [await find('a'), await find('b')];
+      return [await textOrStatus(a), Buffer.compare(a, b)];`);
+    expect(result).toEqual(['text', 0]);
+  });
+
   test("follows a file that is renamed and changed on the host, under the first release's generation", async () => {
     const result = await run(`${BOUND}
       const { idOf } = await import('#src/nfs/server/handles/signer.js');
