@@ -7,7 +7,7 @@ import { NOT_CACHED } from './file-ref.js';
 import type { Finder } from './finder.js';
 import { type HostNode, locationOf } from './node.js';
 import type { OpenFile, OpenFiles } from './open-files.js';
-import { opensAtOnce } from './read-checks.js';
+import { openingReadsAcl, storesAccessTime } from './read-checks.js';
 import type { Shared } from './shared.js';
 import type { Write } from './tasks/contents.js';
 import type { Tree } from './tree.js';
@@ -31,20 +31,27 @@ export class Contents {
   }
 
   read(node: HostNode, offset: number, count: number, room: () => Uint8Array): Eventually<Uint8Array> {
-    const { status, volume } = node;
-    const reader = volume.readsAtOnce ? this.#cachedReader(node, this.#tree.diskOf(node).files) : undefined;
-    if (!reader || !(volume.kind.isMemory || reader.check.readsAtOnce(reader.fd, status, offset, count))) {
-      return this.#readInPool(node, offset, count, room, undefined);
-    }
+    const reader = this.#readerAtOnce(node, offset, count);
+    if (!reader) return this.#readInPool(node, offset, count, room, undefined);
     const into = room();
     return this.#shared.cache.read(node, reader.fd, into, offset)
       ? into
       : this.#readInPool(node, offset, count, room, into);
   }
 
-  #cachedReader(node: HostNode, files: OpenFiles): OpenFile | undefined {
-    const reader = files.readers.for(node);
-    if (reader || !(node.volume.kind.isMemory || opensAtOnce(node.status))) return reader;
+  /** Undefined if the read could make this thread wait. */
+  #readerAtOnce(node: HostNode, offset: number, count: number): OpenFile | undefined {
+    const { status, volume } = node;
+    if (!volume.readsAtOnce) return undefined;
+    const { files } = this.#tree.diskOf(node);
+    if (volume.kind.isMemory) return files.readers.for(node) ?? this.#openAtOnce(node, files);
+    const accessTimes = this.#shared.mounts.holding(volume.disk.point)?.accessTimes ?? 'strictatime';
+    if (storesAccessTime(status, accessTimes)) return undefined;
+    const reader = files.readers.for(node) ?? (openingReadsAcl(status) ? undefined : this.#openAtOnce(node, files));
+    return reader?.cachedBlocks.cover(reader.fd, status, offset, count) ? reader : undefined;
+  }
+
+  #openAtOnce(node: HostNode, files: OpenFiles): OpenFile | undefined {
     files.demandRoom();
     const fd = this.#shared.cache.openToRead(node);
     return fd === NOT_CACHED ? undefined : files.add(files.readers, node, fd);
@@ -68,7 +75,7 @@ export class Contents {
         const { fd, data } = await files.lend(reader, (fd) =>
           this.#shared.run('readFile', { file: fd ?? locationOf(node), offset, into }),
         );
-        (reader ?? files.add(files.readers, node, fd)).check.wasRead(node.status);
+        if (!reader) files.add(files.readers, node, fd);
         return typeof data === 'number' ? into.subarray(0, data) : data;
       }),
     );

@@ -11,13 +11,17 @@ import { type Kind, kindNamed } from './kinds.js';
 
 const FRESH_MS = 250;
 /** A line of mountinfo, as in proc(5). */
-const LINE = /^\S+ \S+ (\S+) \S+ (\S+) .*? - (\S+)(?:.*[ ,]addr=([\d.]+))?/gm;
+const LINE = /^\S+ \S+ (\S+) \S+ (\S+) (\S+) .*?- (\S+)(?:.*[ ,]addr=([\d.]+))?/gm;
+
+/** When a read stores a new access time. */
+export type AccessTimes = 'noatime' | 'relatime' | 'strictatime';
 
 export interface Mount {
   readonly point: string;
   /** The same for every mount of one file system. */
   readonly device: string;
   readonly kind: Kind;
+  readonly accessTimes: AccessTimes;
   /** The kernel's own files, or NFS 2 or 3 from this machine: a mount of our own export inside it has no end. */
   readonly isHidden: boolean;
 }
@@ -29,6 +33,11 @@ export function isWithin(path: string, ancestor: string): boolean {
 function unescaped(field: string): string {
   const bytes = field.replace(/\\([0-7]{3})/g, (_, octal) => String.fromCharCode(Number.parseInt(octal, 8)));
   return bytesToText(Buffer.from(bytes, 'latin1'));
+}
+
+function accessTimesOf(options: string[]): AccessTimes {
+  if (options.includes('noatime') || options.includes('ro')) return 'noatime';
+  return options.includes('relatime') ? 'relatime' : 'strictatime';
 }
 
 function isThisMachine(address: string): boolean {
@@ -92,11 +101,12 @@ export class Mounts {
     if (text === this.#text) return;
     this.#text = text;
     this.#byPoint = new Map();
-    for (const [, device = '', field = '', type = '', server] of text.matchAll(LINE)) {
+    for (const [, device = '', field = '', options = '', type = '', server] of text.matchAll(LINE)) {
       const point = unescaped(field);
       const kind = kindNamed(type);
       const isOwn = type === 'nfs' && server !== undefined && isThisMachine(server);
-      this.#byPoint.set(point, { point, device, kind, isHidden: isOwn || kind.isKernel === true });
+      const accessTimes = accessTimesOf(options.split(','));
+      this.#byPoint.set(point, { point, device, kind, accessTimes, isHidden: isOwn || kind.isKernel === true });
     }
     this.#names = new Set([...this.#byPoint.keys()].map((point) => basename(point)));
     this.#directories = new Set([...this.#byPoint.keys()].map((point) => dirname(point)));

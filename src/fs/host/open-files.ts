@@ -10,7 +10,7 @@ import type { FileId } from '../file-system.js';
 import { BUSY, type WorkQueue } from '../queue.js';
 import { isNewborn, TICK_MS } from './examine.js';
 import { type HostNode, locationOf } from './node.js';
-import { ReadCheck } from './read-checks.js';
+import { CachedBlocks } from './read-checks.js';
 import type * as tasks from './tasks/index.js';
 
 /** For reading, and as many again for writing. */
@@ -33,7 +33,7 @@ export class OpenFile {
   /** The tasks that have the descriptor, and the cache. */
   users = 1;
   wasUsed = true;
-  readonly check = new ReadCheck();
+  readonly cachedBlocks = new CachedBlocks();
 
   constructor(fd: number, node: HostNode) {
     this.fd = fd;

@@ -7,24 +7,23 @@ import { constants, release } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { type Libc, libc } from '../../base/libc.js';
 import { millisecondsSince, sameTime, type Time } from '../file-system.js';
+import type { AccessTimes } from './mounts.js';
 import { type FileStatus, SERVER } from './status.js';
 
 const DAY_MS = 86_400_000;
-const NOT_DUE = 0;
 
 function isAfter(a: Time, b: Time): boolean {
   return (a.seconds - b.seconds || a.nanoseconds - b.nanoseconds) > 0;
 }
 
-/** NOT_DUE, or a digest of the times if a read would store a new access time under Linux's default, `relatime`. */
-function accessTimeDue({ atime, mtime, ctime }: FileStatus): number {
-  if (isAfter(atime, mtime) && isAfter(atime, ctime) && millisecondsSince(atime) < DAY_MS) return NOT_DUE;
-  return (Math.imul(atime.seconds ^ atime.nanoseconds, 0x9e3779b1) ^ ctime.seconds ^ ctime.nanoseconds) >>> 2 || 1;
+export function storesAccessTime({ atime, mtime, ctime }: FileStatus, rule: AccessTimes): boolean {
+  if (rule !== 'relatime') return rule === 'strictatime';
+  return !isAfter(atime, mtime) || !isAfter(atime, ctime) || millisecondsSince(atime) >= DAY_MS;
 }
 
-/** Linux reads a file's ACL for anyone but its owner, unless the group has no rights. */
-export function opensAtOnce(status: FileStatus): boolean {
-  return (status.uid === SERVER.uid || (status.mode & 0o070) === 0) && accessTimeDue(status) === NOT_DUE;
+/** Linux reads a file's ACL when anyone but its owner opens it, unless the group has no rights. */
+export function openingReadsAcl({ uid, mode }: FileStatus): boolean {
+  return uid !== SERVER.uid && (mode & 0o070) !== 0;
 }
 
 const BLOCK_BYTES = 2 << 20;
@@ -36,26 +35,14 @@ const [MAJOR = 0, MINOR = 0] = release().split('.').map(Number);
 /** Before Linux 6.5 there is no cachestat(2), and RWF_NOWAIT starts no reading. */
 const IS_OLD_KERNEL = MAJOR < 6 || (MAJOR === 6 && MINOR < 5);
 
-/** For one open file. */
-export class ReadCheck {
-  #dueAtLastRead = NOT_DUE;
-  /** The blocks that were wholly in the page cache a moment ago. */
+/** The blocks of one open file that were wholly in the page cache a moment ago. */
+export class CachedBlocks {
   readonly #cached = new Set<number>();
   #ctime: Time | undefined;
   #freshUntil = 0;
 
-  /** A disk thread has read the file. If a time was due and then still is, the mount stores none. */
-  wasRead(before: FileStatus): void {
-    this.#dueAtLastRead = accessTimeDue(before);
-  }
-
-  readsAtOnce(fd: number, status: FileStatus, offset: number, count: number): boolean {
-    const due = accessTimeDue(status);
-    return (due === NOT_DUE || due === this.#dueAtLastRead) && this.#covers(fd, status, offset, count);
-  }
-
   /** Whether these bytes are cached, and all that the kernel might read ahead of them. */
-  #covers(fd: number, { size, ctime }: FileStatus, offset: number, count: number): boolean {
+  cover(fd: number, { size, ctime }: FileStatus, offset: number, count: number): boolean {
     const now = performance.now();
     if (now > this.#freshUntil || !sameTime(ctime, this.#ctime)) {
       this.#cached.clear();

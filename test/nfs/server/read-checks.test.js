@@ -31,8 +31,12 @@ describeWith(['host', 'e2fsprogs'], 'a READ', () => {
     expect(await placesAfter(change)).toEqual(places);
   });
 
-  test('goes to the pool only once on a mount that stores no access times', async () => {
-    expect(await placesAfter('touch -a -d @1000 f', 'noatime')).toEqual(['pool', 'at once']);
+  test.each([
+    ['noatime', 'touch -a -d @1000 f', 'at once'],
+    ['relatime', 'touch -a -d @1000 f; mount -o remount,bind,ro .', 'at once'],
+    ['strictatime', 'true', 'pool'],
+  ])('on a mount with %s, after "%s", is done: %s', async (options, change, place) => {
+    expect(await placesAfter(`${change}; sleep 0.3`, options)).toEqual([place, place]);
   });
 
   test('goes to the pool if the kernel might read ahead of it, on a kernel that would', async () => {
