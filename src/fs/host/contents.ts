@@ -66,8 +66,10 @@ export class Contents {
   ): Eventually<Uint8Array> {
     let buffer = taken;
     const { queue, files } = this.#tree.diskOf(found);
+    // The kernel reads ahead of a stream, so one thread serves it sooner than many.
+    const stream = files.readers.for(found)?.streamOf(offset, count);
     return this.#finder.following([found], (node) =>
-      queue.runWith({ replyBytes: count }, async () => {
+      queue.runWith({ replyBytes: count, keys: stream ? [stream] : [] }, async () => {
         buffer ??= room();
         const into = buffer;
         const reader = files.readers.for(node);

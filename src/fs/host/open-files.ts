@@ -34,10 +34,18 @@ export class OpenFile {
   users = 1;
   wasUsed = true;
   readonly cachedBlocks = new CachedBlocks();
+  #stream = { end: 0 };
 
   constructor(fd: number, node: HostNode) {
     this.fd = fd;
     this.node = node;
+  }
+
+  /** The key of a read in the queue. Each that starts where the last ended has the last one's key. */
+  streamOf(offset: number, count: number): object {
+    if (offset !== this.#stream.end) this.#stream = { end: 0 };
+    this.#stream.end = offset + count;
+    return this.#stream;
   }
 }
 

@@ -129,3 +129,26 @@ test('calls that conflict on a file keep their order, and others pass them', asy
   const [, between, , last] = await Promise.all(replies);
   expect([between, last]).toEqual(['bbaa', 'b']);
 });
+
+test('reads that follow one another in a file take turns, and a read elsewhere in it passes them', async () => {
+  const { server, nfs, root, put } = await serve({ opener: 'path' });
+  put('f', '0123456789');
+  const file = await nfs.find(root, 'f');
+  const digitAt = async (offset) => Buffer.from(ok(await nfs.read(file, offset, 1)).data).toString();
+  await digitAt(0);
+  const started = [];
+  let release;
+  const held = new Promise((resolve) => {
+    release = resolve;
+  });
+  server.disk.readFile = async (request, read) => {
+    started.push(request.offset);
+    if (request.offset === 1) await held;
+    return read(request);
+  };
+  const stream = [digitAt(1), digitAt(2)];
+  expect(await digitAt(7)).toBe('7');
+  expect(started).toEqual([1, 7]);
+  release();
+  expect(await Promise.all(stream)).toEqual(['1', '2']);
+});
