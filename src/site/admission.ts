@@ -13,6 +13,7 @@ export class Admission {
   #rules: readonly ExportRule[] = [];
   #hosts: Promise<AllowedHosts> | undefined;
   #names: HostNames | undefined;
+  #settings: Settings | undefined;
 
   constructor(service: string, log: Log, netgroups?: NetgroupSource) {
     this.#netgroups = netgroups;
@@ -23,13 +24,18 @@ export class Admission {
   /** In force at once. Names are resolved when a caller comes, and the NFS Server reports those that cannot be. */
   follow(rules: readonly ExportRule[], settings: Settings): void {
     this.#names = new HostNames(settings, this.#names, this.#netgroups);
+    this.#settings = settings;
     this.#rules = rules;
     this.#hosts = undefined;
   }
 
+  followSettings(settings: Settings): void {
+    this.follow(this.#rules, settings);
+  }
+
+  /** Adds to the rules of the last `follow`. */
   add(rules: readonly ExportRule[]): void {
-    this.#rules = this.#rules.concat(rules);
-    this.#hosts = undefined;
+    if (this.#settings) this.follow(this.#rules.concat(rules), this.#settings);
   }
 
   /** Logs a refusal. */

@@ -27,7 +27,6 @@ export interface NisStatusReport {
 export class NisServer {
   readonly #context: SystemContext;
   readonly #admission: Admission;
-  #rules: readonly ExportRule[] = [];
   #domain: Domain | undefined;
 
   constructor(context: SystemContext) {
@@ -35,7 +34,7 @@ export class NisServer {
     this.#admission = new Admission('NIS', context.log, context.link<NetgroupsApi>('host').netgroups);
     context.admitOnly((peer) => this.#admission.admits(peer));
     context.onSettings((settings) => {
-      this.allowHosts(this.#rules);
+      this.#admission.followSettings(settings);
       this.#domain?.follow(settings);
     });
   }
@@ -56,12 +55,11 @@ export class NisServer {
   }
 
   allowHosts(rules: readonly ExportRule[]): void {
-    this.#rules = rules;
     this.#admission.follow(rules, this.#context.settings);
   }
 
   allowMoreHosts(added: readonly ExportRule[]): void {
-    this.allowHosts(this.#rules.concat(added));
+    this.#admission.add(added);
   }
 
   async rebuildMaps(): Promise<void> {
