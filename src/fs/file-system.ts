@@ -222,3 +222,6 @@ export function sameTime(a: Time | undefined, b: Time | undefined): boolean {
 export function millisecondsSince(time: Time): number {
   return Date.now() - time.seconds * 1000 - time.nanoseconds / 1e6;
 }
+
+/** A change this soon after another may leave a file's times as they were. FAT's tick is the longest. */
+export const COARSEST_TICK_MS = 2000;

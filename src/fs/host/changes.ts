@@ -102,7 +102,7 @@ export class Changes {
     if (from.file.status.type === 'directory') this.#shared.mounts.doubt();
     if (replaced) await this.#unnamed({ directory: to.directory, name: to.name, file: replaced });
     // After a remount it will be known again by its new path and change time.
-    if (from.file.volume.kind.mayRenumber) await Promise.allSettled([(async () => this.#finder.find(from.file.id))()]);
+    if (from.file.volume.kind.mayRenumber) await this.#finder.seeAgain(from.file);
     return [await this.#shown(from.directory, source), await this.#shown(to.directory, target)];
   }
 

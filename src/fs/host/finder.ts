@@ -50,6 +50,13 @@ export class Finder {
     return node ? andThen(node, (found) => ofGeneration(found, id)) : this.#findSlowly(id);
   }
 
+  /** Brings what is stored of a file up to date after a change. The change stands even if the file has gone since. */
+  async seeAgain({ id }: HostNode): Promise<void> {
+    try {
+      await this.find(id);
+    } catch {}
+  }
+
   /** Undefined unless the kernel can say at once that the file's inode is at this path. */
   #cachedAt(known: KnownFile, path: string): Eventually<HostNode> | undefined {
     const volume = this.#tree.volumes.withTag(known.volume);

@@ -31,8 +31,8 @@ import { SERVER } from './status.js';
 import type { Location } from './tasks/location.js';
 import type { Tree } from './tree.js';
 
-/** A change this soon after another may leave a file's change time as it was. */
-const COARSEST_TICK_MS = 1000;
+/** On a local file system, a change this soon after another may leave a file's change time as it was. */
+const LOCAL_TICK_MS = 1000;
 /** For how long the kernel is trusted to keep an ACL that has been read. */
 const ACL_CACHED_MS = 1000;
 
@@ -154,7 +154,7 @@ export class HostFileSystem implements FileSystem<HostNode> {
     const { known, status, volume } = file;
     if (!libc() || status.type === 'symlink') return undefined;
     if (known.acl && sameTime(known.acl.ctime, status.ctime)) return known.acl.entries;
-    const isSettled = volume.kind.isLocal && millisecondsSince(status.ctime) > COARSEST_TICK_MS;
+    const isSettled = volume.kind.isLocal && millisecondsSince(status.ctime) > LOCAL_TICK_MS;
     const keep = (entries: Acl | undefined): Acl | undefined => {
       if (known.id === file.id)
         known.acl = { entries, readAt: performance.now(), ctime: isSettled ? status.ctime : undefined };
@@ -174,7 +174,7 @@ export class HostFileSystem implements FileSystem<HostNode> {
   }
 
   lockKey(file: HostNode): string {
-    // There two exports can give one file different generations.
+    // Where files may be renumbered, two exports can give one file different generations.
     const generation = file.volume.kind.mayRenumber ? 0 : generationOf(file);
     return `${file.status.device}:${file.id.inode}:${generation}`;
   }
@@ -199,7 +199,7 @@ export class HostFileSystem implements FileSystem<HostNode> {
     try {
       return await change();
     } finally {
-      await Promise.allSettled([(async () => this.find(file.id))()]);
+      await this.#finder.seeAgain(file);
       done();
     }
   }

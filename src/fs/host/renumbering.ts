@@ -3,19 +3,15 @@
  * kernel's own handle can both be another file's. And FUSE gives the same file a new kernel handle for each of its names,
  * and whenever it has left the kernel's cache. So how each file was last seen is stored, to know it again by.
  */
-import { crc32 } from 'node:zlib';
-import { textToBytes } from '../../base/bytes.js';
-import { millisecondsSince } from '../file-system.js';
+import { COARSEST_TICK_MS, millisecondsSince } from '../file-system.js';
 import type { InodeTable } from '../state/inode-table.js';
 import { hasOtherNames, type KnownFile } from './catalog.js';
 import type { FileStatus } from './status.js';
+import { digest } from './volumes.js';
 
 /** The last two are digests. The state is the file's size and change time. */
 export type LastSeen = [generation: number, hostGeneration: number, mountInstance: number, path: number, state: number];
 export type FirstMount = [mountInstance: number];
-
-/** A file that takes another's place within one tick of the clock can look the same. FAT's tick is the longest. */
-const COARSEST_TICK_MS = 2000;
 
 export interface Seen {
   readonly path: string;
@@ -25,14 +21,14 @@ export interface Seen {
   readonly mountInstance: number;
 }
 
-const digest = (text: string): number => crc32(textToBytes(text)) | 0;
-const stateOf = ({ size, ctime }: FileStatus): number => digest(`${size} ${ctime.seconds} ${ctime.nanoseconds}`);
+const stateOf = ({ size, ctime }: FileStatus): number => digest(size, ctime.seconds, ctime.nanoseconds);
 
 function isSameFile([, host, mount, path, state]: LastSeen, seen: Seen): boolean {
   const isSameMount = mount === seen.mountInstance;
   if (isSameMount && host === seen.hostGeneration) return true;
   if (state !== stateOf(seen.status)) return false;
   if (isSameMount && hasOtherNames(seen.status)) return true;
+  // A file that takes another's place within one tick of the clock can look the same.
   return path === digest(seen.path) && Math.abs(millisecondsSince(seen.status.ctime)) > COARSEST_TICK_MS;
 }
 
@@ -56,7 +52,7 @@ export class Renumbering {
     const last = this.#lastSeen.now(tag, inode);
     // The handles of the first release hold the host's generation. A lost row must not revive them in a later mount.
     const isFirstMount = this.#firstMount(tag, mountInstance) === mountInstance;
-    const fresh = isFirstMount ? hostGeneration : digest(`${hostGeneration} ${mountInstance}`);
+    const fresh = isFirstMount ? hostGeneration : digest(hostGeneration, mountInstance) | 0;
     // The export's root is whatever has its path.
     const isKnown = last && (isSameFile(last, seen) || (seen.path === this.#rootPath && last[3] === path));
     const row: LastSeen = [isKnown ? last[0] : fresh, hostGeneration, mountInstance, path, stateOf(seen.status)];

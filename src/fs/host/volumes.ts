@@ -17,7 +17,7 @@ export function isDeviceNumber(tag: number): boolean {
   return tag !== 0 && tag < FIRST_TAG;
 }
 
-function digest(...parts: (string | number)[]): number {
+export function digest(...parts: (string | number)[]): number {
   return crc32(textToBytes(parts.join('/')));
 }
 

@@ -8,7 +8,7 @@ function slotOf({ exportId }: HandleSigner, { volume, inode }: FileId): number {
   return (inode ^ Math.imul(exportId ^ volume, 0x9e3779b1)) & (SLOTS - 1);
 }
 
-/** A handle displaces whichever had its slot. They lie in one buffer, since an object for each is ten times the size. */
+/** A handle displaces whichever had its slot. They lie in one buffer, which the garbage collector need not copy. */
 export class KnownHandles {
   readonly #signers = new Array<HandleSigner | undefined>(SLOTS);
   readonly #bytes = new Uint8Array(SLOTS * HANDLE_BYTES);

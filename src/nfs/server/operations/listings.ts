@@ -2,6 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { allOf, andThen, type Eventually } from '../../../fs/eventually.js';
 import {
+  COARSEST_TICK_MS,
   type FileNode,
   type Listed,
   millisecondsSince,
@@ -21,8 +22,6 @@ import { isDot } from './directories.js';
 
 const MAX_CACHED_NAMES = 500_000;
 const MAX_CACHED_DIRECTORIES = 64;
-/** A change this soon after another may leave a directory's time as it was. */
-const COARSEST_TICK_MS = 2000;
 /** A directory that changes under a listing is scanned again, but for at most this share of the time. */
 const RESCAN_SHARE = 0.05;
 
